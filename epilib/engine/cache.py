@@ -1,0 +1,107 @@
+"""Compiling kernels once, and keeping them in the user's cache folder.
+
+The cache is disposable. If it cannot be written, kernels are compiled in memory; a damaged entry
+is compiled again.
+"""
+
+import hashlib
+import os
+import shutil
+import sys
+import threading
+import uuid
+from collections.abc import Callable
+from functools import cache, lru_cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import llvmlite.binding
+import numba
+import numpy as np
+import platformdirs
+
+from epilib.engine import driver
+from epilib.engine.codegen import kernel_source
+from epilib.engine.intrinsics import KERNEL
+from epilib.model import Model
+
+_lock = threading.RLock()
+# Compiled code must outlive every run that holds its address, so nothing is ever dropped.
+_loaded: dict[str, Any] = {}
+
+
+def cache_folder() -> Path:
+    """Return the folder of compiled kernels: ``EPILIB_CACHE`` if set, else the user's own."""
+    if chosen := os.environ.get("EPILIB_CACHE"):
+        return Path(chosen).absolute()
+    return platformdirs.user_cache_path("epilib", appauthor=False)
+
+
+@cache
+def _toolchain() -> str:
+    sources = [path.read_text("utf-8") for path in sorted(Path(__file__).parent.glob("*.py"))]
+    versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+    return "\n".join([*sources, *versions, llvmlite.binding.get_host_cpu_name()])
+
+
+def _compile(source: str, build: Callable[[str, Path | None], Any]) -> Any:
+    """Call ``build(name, folder)`` with numba's cache pointed at the entry for `source`."""
+    name = "epilib_" + hashlib.sha256((_toolchain() + source).encode()).hexdigest()[:24]
+    with _lock:
+        previous = numba.config.CACHE_DIR
+        for _ in range(2):
+            if name in _loaded:
+                break
+            folder = None
+            try:
+                # Without a home folder the path stays relative, and would litter the working one.
+                if not cache_folder().is_absolute():
+                    break
+                cache_folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+                folder = cache_folder() / name
+                folder.mkdir(exist_ok=True)
+                if not os.access(folder, os.W_OK):
+                    break
+                numba.config.CACHE_DIR = str(folder)
+                _loaded[name] = build(name, folder)
+            except Exception:
+                # A damaged pickle can raise nearly anything. A true fault shows again below.
+                if folder:
+                    shutil.rmtree(folder, ignore_errors=True)
+            finally:
+                numba.config.CACHE_DIR = previous
+        if name not in _loaded:
+            _loaded[name] = build(name, None)
+        return _loaded[name]
+
+
+@lru_cache(maxsize=256)
+def kernel_address(model: Model) -> int:
+    """Return the address of the model's compiled kernel."""
+    source = kernel_source(model)
+
+    def build(name: str, folder: Path | None) -> Any:
+        path = (folder or Path()) / "kernel.py"
+        # numba wants a source file, but what runs is always the text in memory.
+        if folder and not (path.exists() and path.read_bytes() == source.encode()):
+            draft = folder / uuid.uuid4().hex
+            draft.write_bytes(source.encode())
+            draft.replace(path)
+        module = sys.modules[name] = ModuleType(name)
+        exec(compile(source, path, "exec"), module.__dict__)
+        return numba.cfunc(KERNEL, cache=bool(folder), error_model="numpy")(module.kernel)
+
+    return _compile(source, build).address
+
+
+@cache
+def compiled_driver() -> Callable[..., None]:
+    """Return `driver.advance`, compiled."""
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+    return _compile(
+        "",
+        lambda _, folder: numba.njit(driver.SIGNATURE, cache=bool(folder), **options)(
+            driver.advance
+        ),
+    )

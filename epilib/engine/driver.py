@@ -1,0 +1,216 @@
+"""The compiled loop around a kernel: noise, rejected steps and saving. It knows no model."""
+
+import math
+
+import numpy as np
+from numba import types
+from numba.extending import register_jitable
+
+from epilib.engine.codegen import LANES
+from epilib.engine.intrinsics import call_kernel
+from epilib.engine.streams import GOLDEN, fill, normal, splitmix
+
+SCHEMES = ("euler", "milstein", "positive")
+EULER, MILSTEIN, POSITIVE = range(3)
+#: The positive scheme halves a step until the noise's standard deviation is at most
+#: 1 / CAUTION of each compartment. Deciding only after the draw would favour upward moves, and
+#: bring an extinct infection back to life where zero can be reached.
+CAUTION = 2.0
+#: The most halvings of one step.
+DEPTH = 16
+#: Columns of the record of each path's first fault. A step of zero means that there was none.
+NEGATIVE_STEP, NEGATIVE_STATE, BROKEN_STEP, BROKEN_STATE = range(4)
+#: Cells of the array through which Python stops the loop and watches its progress.
+STOP, DONE = range(2)
+
+
+@register_jitable(_nrt=False)
+def _note_fault(work: np.ndarray, lane: int, n: int, step: int, fault: np.ndarray) -> None:
+    for i in range(n):
+        if not math.isfinite(work[i, lane]):
+            if fault[BROKEN_STEP] == 0:
+                fault[BROKEN_STEP], fault[BROKEN_STATE] = step, i
+        elif work[i, lane] < 0 and fault[NEGATIVE_STEP] == 0:
+            fault[NEGATIVE_STEP], fault[NEGATIVE_STATE] = step, i
+
+
+@register_jitable(error_model="numpy", _nrt=False)
+def _stop_at_boundary(trial: np.ndarray, n: int) -> bool:
+    """Shorten the move in `trial` to end where it first meets zero; False if there is none.
+
+    All compartments move by the same share, so conserved totals stay conserved.
+    """
+    share, first = 1.0, -1
+    for i in range(n):
+        new, old = trial[i, 0], trial[n + i, 0]
+        if not math.isfinite(new) or (new < 0 and old == 0):
+            return False
+        if new < 0 and old / (old - new) <= share:
+            share, first = old / (old - new), i
+    if first >= 0:
+        for i in range(n):
+            value = trial[n + i, 0] + share * (trial[i, 0] - trial[n + i, 0])
+            # A second compartment that meets zero at the same moment can round to just below it.
+            trial[i, 0] = value if i != first and value > 0 else 0.0
+    return True
+
+
+@register_jitable(error_model="numpy", _nrt=False)
+def _subdivide(
+    kernel: int,
+    p: int,
+    dt: float,
+    trial: np.ndarray,
+    pending: np.ndarray,
+    counter: np.uint64,
+    table: np.ndarray,
+) -> bool:
+    """Redo a rejected step in halves along its Brownian bridge; False if no halving helps.
+
+    `trial` is a block whose first path holds the state. `pending` is a stack of the pieces still
+    to do: each has its increments, then its number of halvings in the last row.
+    """
+    n, m = len(trial) // 3, pending.shape[1] - 1
+    top, accepted = 0, False
+    while True:
+        if accepted:
+            top -= 1
+            if top < 0:
+                return True
+        else:
+            depth = pending[top, m, 0] + 1
+            deviation = math.sqrt(dt / (2 << int(depth)))
+            for j in range(m):
+                counter += GOLDEN
+                half = pending[top, j, 0] / 2 + deviation * normal(splitmix(counter), table)
+                pending[top + 1, j, 0] = half
+                pending[top, j, 0] -= half
+            pending[top, m, 0] = pending[top + 1, m, 0] = depth
+            top += 1
+            for i in range(n):
+                trial[i, 0] = trial[n + i, 0]
+        level = int(pending[top, m, 0])
+        noise = pending.ctypes.data + np.uint64(top * pending.strides[0])
+        higher = int(level < DEPTH)
+        piece = (trial.ctypes.data, noise, p, dt / (1 << level), 1.0, CAUTION, higher, 1, 1)
+        accepted = call_kernel(kernel, piece) == 1
+        if not accepted and level == DEPTH:
+            if not _stop_at_boundary(trial, n):
+                return False
+            accepted = True
+
+
+def advance(
+    kernel: int,
+    scheme: int,
+    parameters: np.ndarray,
+    initial: np.ndarray,
+    dt: float,
+    saves: np.ndarray,
+    key: np.uint64,
+    first: int,
+    given: np.ndarray,
+    table: np.ndarray,
+    values: np.ndarray,
+    averages: np.ndarray,
+    faults: np.ndarray,
+    control: np.ndarray,
+    work: np.ndarray,
+    trial: np.ndarray,
+    pending: np.ndarray,
+    noise: np.ndarray,
+    state: np.ndarray,
+    missed: np.ndarray,
+) -> None:
+    """Simulate the paths numbered from `first` into `values`, `averages` and `faults`.
+
+    `saves` lists the steps to keep, from 0 to the last. `given` holds Brownian increments of shape
+    (paths, steps, noises), or is empty. The last six arguments come from `scratch`.
+    """
+    paths, n, _ = values.shape
+    m, steps, p = pending.shape[1] - 1, saves[-1], parameters.ctypes.data
+    batch = len(noise) // m if m else len(noise)
+    scale = 1.0 if len(given) else math.sqrt(dt)
+    caution, higher = (CAUTION if scheme == POSITIVE else 0.0), int(scheme != EULER)
+    for start in range(0, paths, LANES):
+        lanes = paths - start if paths - start < LANES else LANES
+        for lane in range(lanes):
+            for i in range(5):
+                place = np.uint64(5 * (first + start + lane) + i + 1)
+                state[i, lane] = splitmix(key + place * GOLDEN)
+            for i in range(n):
+                work[i, lane] = values[start + lane, i, 0] = initial[i]
+                work[2 * n + i, lane] = 0.0
+        step, saved, drawn, ready = 0, 1, 0, 0
+        while step < steps:
+            if control[STOP]:
+                return
+            if step == ready:
+                drawn, ready = step, step + batch if step + batch < steps else steps
+                control[DONE] += lanes * (ready - drawn)
+                if len(given):
+                    for lane in range(lanes):
+                        for row in range((ready - drawn) * m):
+                            noise[row, lane] = given[start + lane, drawn + row // m, row % m]
+                else:
+                    fill(state, table, noise, missed, lanes, (ready - drawn) * m)
+            todo = (ready if ready < saves[saved] else saves[saved]) - step
+            z = noise.ctypes.data + np.uint64((step - drawn) * m * noise.strides[0])
+            block = (work.ctypes.data, z, p, dt, scale, caution, higher, lanes, todo)
+            done = call_kernel(kernel, block)
+            step += done + (done < todo)
+            for lane in range(lanes if done < todo else 0):
+                if work[3 * n, lane] == 0:
+                    continue
+                if scheme != POSITIVE:
+                    _note_fault(work, lane, n, step, faults[start + lane])
+                    continue
+                for i in range(n):
+                    trial[n + i, 0] = work[n + i, lane]
+                for j in range(m):
+                    pending[0, j, 0] = scale * noise[(step - 1 - drawn) * m + j, lane]
+                pending[0, m, 0] = 0
+                # The bridge has a stream of its own, so all schemes see one Brownian path.
+                counter = splitmix(state[4, lane] + np.uint64(step) * GOLDEN)
+                if not _subdivide(kernel, p, dt, trial, pending, counter, table):
+                    _note_fault(trial, 0, n, step, faults[start + lane])
+                    return
+                for i in range(n):
+                    work[i, lane] = trial[i, 0]
+            if step == saves[saved]:
+                for lane in range(lanes):
+                    for i in range(n):
+                        values[start + lane, i, saved] = work[i, lane]
+                saved += 1
+        for lane in range(lanes):
+            for i in range(n):
+                ends = (work[i, lane] - initial[i]) / 2
+                averages[start + lane, i] = (work[2 * n + i, lane] + ends) / steps
+
+
+def _aligned(rows: int) -> np.ndarray:
+    # Vectors that straddle two cache lines cost a tenth of the speed.
+    raw = np.zeros(rows * LANES + 8)
+    return raw[-raw.ctypes.data % 64 // 8 :][: rows * LANES].reshape(rows, LANES)
+
+
+def scratch(n: int, m: int) -> tuple[np.ndarray, ...]:
+    """Allocate one thread's working arrays for n compartments and m noises."""
+    # A batch of noise is small enough to stay in the fastest cache beside the ziggurat.
+    rows = max(1, 60 // m) * m if m else 60
+    return (
+        _aligned(3 * n + 1),
+        _aligned(3 * n + 1),
+        np.zeros((DEPTH + 1, m + 1, LANES)),
+        _aligned(rows),
+        np.zeros((5, LANES), np.uint64),
+        np.zeros((rows, 5), np.uint64),
+    )
+
+
+_f, _i, _u = types.float64, types.int64, types.uint64
+SIGNATURE = types.void(
+    *(_i, _i, _f[::1], _f[::1], _f, _i[::1], _u, _i, _f[:, :, ::1], _f[:, ::1]),
+    *(_f[:, :, ::1], _f[:, ::1], _i[:, ::1], _i[::1]),
+    *(_f[:, ::1], _f[:, ::1], _f[:, :, ::1], _f[:, ::1], _u[:, ::1], _u[:, ::1]),
+)

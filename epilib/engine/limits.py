@@ -1,0 +1,82 @@
+"""Checks of a request's time grid and size, made before any work starts."""
+
+import math
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from epilib.model.symbols import number
+
+
+def _positive(value: Any, what: str) -> float:
+    if (result := number(value, what)) <= 0:
+        raise ValueError(f"{what} must be greater than zero, not {value}.")
+    return result
+
+
+def _steps(span: Any, dt: float, what: str) -> int:
+    ratio = _positive(span, what) / dt
+    if ratio > 2**53:
+        raise ValueError(f"{what}={span} is {ratio:.3g} steps of dt={dt:g}. Use a larger dt.")
+    # The tolerance forgives decimal rounding, as in 0.3 / 0.1, and no more.
+    if not math.isclose(ratio, round(ratio), rel_tol=1e-12):
+        near = sorted({max(1, math.floor(ratio)), math.ceil(ratio)})
+        raise ValueError(
+            f"{what}={span} is not a whole number of steps of dt={dt:.15g}. Use {what}="
+            f"{' or '.join(f'{k * dt:.15g}' for k in near)}, or a dt that divides it."
+        )
+    return round(ratio)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The steps of a simulation, of which every `stride`-th and the last are saved."""
+
+    t_end: float
+    dt: float
+    steps: int
+    stride: int
+
+    @classmethod
+    def of(cls, t_end: Any, dt: Any, save_every: Any = None) -> "Grid":
+        """Check the user's times and count them in steps."""
+        dt = _positive(dt, "dt")
+        steps = _steps(t_end, dt, "t_end")
+        stride = 1 if save_every is None else _steps(save_every, dt, "save_every")
+        return cls(float(t_end), dt, steps, stride)
+
+    @property
+    def size(self) -> int:
+        """The number of saved times."""
+        return -(-self.steps // self.stride) + 1
+
+    def saves(self) -> np.ndarray:
+        """Return the saved steps."""
+        return np.minimum(np.arange(self.size, dtype=np.int64) * self.stride, self.steps)
+
+    def times(self) -> np.ndarray:
+        """Return the saved times; the last is exactly `t_end`."""
+        return np.append(self.saves()[:-1] * self.t_end / self.steps, self.t_end)
+
+
+def memory_limit() -> float:
+    """Return the most bytes that one request may take: half of the machine's or container's."""
+    sizes = []
+    with suppress(AttributeError, ValueError, OSError):
+        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with suppress(ValueError, OSError):
+        sizes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(sizes, default=16e9) / 2
+
+
+def require_memory(numbers: float, what: str, mend: str) -> None:
+    """Refuse a request for more 8-byte numbers than `memory_limit` allows."""
+    if 8 * numbers > (limit := memory_limit()):
+        raise MemoryError(
+            f"{what} would take {8 * numbers / 1e9:,.1f} GB, and the limit is "
+            f"{limit / 1e9:,.1f} GB, half of this machine's memory. {mend}"
+        )

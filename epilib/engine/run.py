@@ -1,0 +1,91 @@
+"""The paths of a simulation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from epilib.model import Scenario, render
+from epilib.model.symbols import Name
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Exit:
+    """The first time that a path went negative, overflowed or turned NaN."""
+
+    path: int
+    t: float
+    compartment: str
+
+
+def tidy(axes: dict[str, object], columns: dict[str, np.ndarray]) -> pd.DataFrame:
+    """Return a long table with one row for each combination of the axes."""
+    import pandas as pd
+
+    index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
+    return pd.DataFrame({name: a.ravel() for name, a in columns.items()}, index).reset_index()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """Simulated paths. ``run["I"]`` is an array of shape (paths, times).
+
+    Attributes
+    ----------
+    scenario : Scenario
+        What was simulated.
+    t : ndarray
+        The saved times.
+    values : ndarray
+        All compartments, of shape (paths, compartments, times).
+    dt, scheme, seed
+        What repeats the run. `seed` is the one drawn, if none was given.
+    exits : tuple of Exit
+        The paths that left the domain. The positive scheme has none.
+    """
+
+    scenario: Scenario
+    t: np.ndarray
+    values: np.ndarray
+    dt: float
+    scheme: str
+    seed: int
+    exits: tuple[Exit, ...]
+    _averages: np.ndarray
+
+    @property
+    def paths(self) -> int:
+        """The number of paths."""
+        return len(self.values)
+
+    def __getitem__(self, state: Name) -> np.ndarray:
+        return self.values[:, self.scenario.model.index(state)]
+
+    def time_average(self, state: Name) -> np.ndarray:
+        """Return each path's average over [0, t_end], by trapezoids on every step, saved or not."""
+        return self._averages[:, self.scenario.model.index(state)]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a tidy table with the columns path, t, compartment and value."""
+        axes = {"path": range(self.paths), "t": self.t, "compartment": self.scenario.model.names}
+        return tidy(axes, {"value": self.values.transpose(0, 2, 1)})
+
+    def __repr__(self) -> str:
+        return (
+            f"Run(paths={self.paths}, t_end={self.t[-1]:g}, dt={self.dt:g}, "
+            f"scheme={self.scheme!r}, seed={self.seed})"
+        )
+
+    def _repr_markdown_(self) -> str:
+        rows = [
+            (render.symbol(n), *(f"{v:.3g}" for v in np.quantile(self[n][:, -1], [0.05, 0.5, 0.95])))
+            for n in self.scenario.model.names
+        ]
+        header = f"At $t = {self.t[-1]:g}$", "5%", "Median", "95%"
+        left = f" {len(self.exits)} paths left the domain." if self.exits else ""
+        return f"`{self!r}`{left}\n\n{render.markdown_table(header, rows)}"

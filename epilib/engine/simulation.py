@@ -1,0 +1,125 @@
+"""Simulating paths, on fresh noise or on noise that the caller supplies."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epilib.engine import driver
+from epilib.engine.job import Job
+from epilib.engine.limits import Grid, require_memory
+from epilib.engine.progress import progress
+from epilib.engine.run import Exit, Run
+from epilib.model import Scenario
+from epilib.model.symbols import number, whole
+
+
+def _run(job: Job, paths: int, given: np.ndarray | None = None) -> Run:
+    grid, names = job.grid, job.scenario.model.names
+    require_memory(
+        paths * (len(names) * (grid.size + 1) + 4) + 3 * grid.size,
+        f"Keeping {paths:,} paths x {grid.size:,} times x {len(names)} compartments",
+        "Keep fewer times with save_every, or use summarize, which keeps no paths.",
+    )
+    with progress(paths * grid.steps, "step") as report:
+        values, averages, faults = job.run(0, paths, report, given)
+    job.check(faults)
+    exits = []
+    for path in np.flatnonzero(faults[:, driver.NEGATIVE_STEP] | faults[:, driver.BROKEN_STEP]):
+        step, state = min(pair for pair in faults[path].reshape(2, 2).tolist() if pair[0])
+        exits.append(Exit(int(path), step * grid.dt, names[state]))
+    settings = grid.dt, job.scheme, job.seed
+    return Run(job.scenario, grid.times(), values, *settings, tuple(exits), averages)
+
+
+def simulate(
+    scenario: Scenario,
+    t_end: float,
+    dt: float,
+    paths: int = 1,
+    seed: int | None = None,
+    save_every: float | None = None,
+    *,
+    scheme: str = "positive",
+    threads: int | None = None,
+    on_exit: str = "warn",
+) -> Run:
+    """Simulate paths of the Itô equation.
+
+    A seed fixes every path bit for bit, whatever `threads`, `save_every` and the number of other
+    paths. All schemes follow the same Brownian motion for the same seed and `dt`.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The model, its parameters and its initial state.
+    t_end, dt : float
+        The horizon and the step. `t_end` must be a whole number of steps.
+    paths : int
+        The number of independent paths.
+    seed : int, optional
+        By default a fresh one, which the result records.
+    save_every : float, optional
+        The time between saved states, a whole number of steps; by default every step. Times 0
+        and `t_end` are always saved.
+    scheme : {"positive", "milstein", "euler"}
+        Euler's scheme has strong order 1/2. Milstein's has 1 if ``model.noise_commutes`` and 1/2
+        if not. "positive" is Milstein's with any risky step halved along its Brownian bridge, so
+        that no compartment goes negative. All have weak order 1 for smooth coefficients.
+    threads : int, optional
+        By default, one for each core.
+    on_exit : {"warn", "raise", "record"}
+        What to do when Euler's or Milstein's scheme goes negative. Overflow and NaN raise an
+        error, except with "record", which only lists the paths in ``run.exits``.
+
+    Returns
+    -------
+    Run
+
+    Raises
+    ------
+    DomainError
+        If a path overflows or turns NaN, or the model itself drives a compartment negative.
+    MemoryError
+        If the result would take more than half of the machine's memory.
+    """
+    job = Job(scenario, Grid.of(t_end, dt, save_every), seed, scheme, threads, on_exit)
+    return _run(job, whole(paths, "paths"))
+
+
+def replay(
+    scenario: Scenario,
+    increments: ArrayLike,
+    dt: float,
+    save_every: float | None = None,
+    *,
+    scheme: str = "positive",
+    seed: int = 0,
+    threads: int | None = None,
+    on_exit: str = "warn",
+) -> Run:
+    """Simulate along given Brownian increments, to compare schemes or steps on one noise.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The model, its parameters and its initial state.
+    increments : array of shape (paths, steps, noises)
+        The change of each Brownian motion in each step; its variance should be `dt`.
+    dt, save_every, scheme, threads, on_exit
+        As in `simulate`.
+    seed : int
+        Seeds the Brownian bridges inside the steps that the positive scheme halves.
+
+    Returns
+    -------
+    Run
+    """
+    given = np.require(increments, float, ["C", "W"])
+    if given.ndim != 3 or 0 in given.shape[:2] or not np.isfinite(given).all():
+        raise ValueError(
+            f"increments must be finite, of shape (paths, steps, noises); got {given.shape}."
+        )
+    grid = Grid.of(given.shape[1] * number(dt, "dt"), dt, save_every)
+    job = Job(scenario, grid, seed, scheme, threads, on_exit)
+    if given.shape[2] != (noises := len(scenario.model.noise)):
+        raise ValueError(f"The model has {noises} noises, but increments has {given.shape[2]}.")
+    return _run(job, len(given), given)

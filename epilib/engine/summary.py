@@ -1,0 +1,172 @@
+"""Means, variances and quantiles of an ensemble that is too large to keep."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from epilib.engine.job import Job
+from epilib.engine.limits import Grid, require_memory
+from epilib.engine.progress import progress
+from epilib.engine.run import tidy
+from epilib.model import Scenario, render
+from epilib.model.symbols import Name, number, whole
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+#: The values of this many first paths are the edges of the bins that count all the others.
+PILOT = 1024
+
+
+class Summary:
+    """Statistics of an ensemble at each saved time, as returned by `summarize`.
+
+    Attributes
+    ----------
+    scenario : Scenario
+        What was simulated.
+    t : ndarray
+        The saved times. Every statistic is an array of this shape.
+    paths, seed : int
+        The size of the ensemble, and the seed that repeats it.
+    """
+
+    def __init__(self, job: Job, pilot: np.ndarray) -> None:
+        self.scenario, self.t, self.seed, self.paths = job.scenario, job.grid.times(), job.seed, 0
+        self._mean, self._squares = np.zeros((2, *pilot.shape[1:]))
+        # The first and last edges follow the extremes of the whole ensemble.
+        self._edges = np.pad(np.sort(pilot.transpose(1, 2, 0)), [(0, 0), (0, 0), (1, 1)], "edge")
+        self._ranks = np.zeros(self._edges.shape, np.int64)
+        self._add(pilot)
+
+    def _add(self, values: np.ndarray) -> None:
+        count = len(values)
+        self.paths += count
+        # One compartment and a few times at once keep the temporary arrays small.
+        for i in range(values.shape[1]):
+            for start in range(0, len(self.t), 256):
+                part = np.s_[i, start : start + 256]
+                rows = np.sort(np.ascontiguousarray(values[:, *part].T))
+                shift = rows.mean(axis=1) - self._mean[part]
+                self._mean[part] += shift * (count / self.paths)
+                self._squares[part] += count * (rows.var(1) + shift**2 * (1 - count / self.paths))
+                edges = self._edges[part]
+                edges[:, 0] = np.minimum(edges[:, 0], rows[:, 0])
+                edges[:, -1] = np.maximum(edges[:, -1], rows[:, -1])
+                for row, marks, ranks in zip(rows, edges, self._ranks[part], strict=True):
+                    ranks += row.searchsorted(marks, "right")
+        self._ranks[..., 0], self._ranks[..., -1] = 1, self.paths
+
+    def mean(self, state: Name) -> np.ndarray:
+        """Return the mean over all paths, exact to rounding."""
+        return self._mean[self.scenario.model.index(state)].copy()
+
+    def variance(self, state: Name) -> np.ndarray:
+        """Return the sample variance (divisor paths - 1), exact to rounding."""
+        if self.paths < 2:
+            raise ValueError("A variance needs at least two paths. Ask summarize for more.")
+        return self._squares[self.scenario.model.index(state)] / (self.paths - 1)
+
+    def stderr(self, state: Name) -> np.ndarray:
+        """Return the standard error of `mean`."""
+        return np.sqrt(self.variance(state) / self.paths)
+
+    def quantile(self, state: Name, q: float) -> np.ndarray:
+        """Return the quantile at level `q`, between 0 and 1.
+
+        Up to 1,024 paths it is `numpy.quantile`'s. Beyond that it is interpolated within a bin
+        that holds about 0.1% of the paths, so the share of paths below it differs from `q` by
+        less than that as a rule, and by 0.01 with a probability under 1 in 10,000. Levels outside
+        0.001 to 0.999 have that accuracy in rank too, which says little about their value.
+        """
+        if not 0 <= number(q, "q") <= 1:
+            raise ValueError(f"q must lie between 0 and 1, not {q}. The 95th percentile is 0.95.")
+        i = self.scenario.model.index(state)
+        edges, ranks = self._edges[i], self._ranks[i]
+        if self.paths <= PILOT:
+            return np.quantile(edges[:, 1:-1], float(q), axis=1)
+        rank, result = 1 + float(q) * (self.paths - 1), np.empty(len(self.t))
+        for k, (marks, counts) in enumerate(zip(edges, ranks, strict=True)):
+            upper = max(1, counts.searchsorted(rank))
+            # Equal edges mark a value that many paths share, such as zero after extinction.
+            tied = marks[upper] == marks[min(upper + 1, PILOT + 1)] and upper < PILOT and q > 0
+            pair = slice(upper - 1, upper + 1)
+            result[k] = marks[upper] if tied else np.interp(rank, counts[pair], marks[pair])
+        return result if q > 0 else edges[:, 0].copy()
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a tidy table: compartment, t, mean, variance, q05, q50 and q95."""
+        names = self.scenario.model.names
+        columns = {"mean": self._mean, "variance": np.array([self.variance(n) for n in names])}
+        for level in (5, 50, 95):
+            columns[f"q{level:02}"] = np.array([self.quantile(n, level / 100) for n in names])
+        return tidy({"compartment": names, "t": self.t}, columns)
+
+    def __repr__(self) -> str:
+        return f"Summary(paths={self.paths}, t_end={self.t[-1]:g}, seed={self.seed})"
+
+    def _repr_markdown_(self) -> str:
+        rows = [
+            (
+                render.symbol(n),
+                f"{self.mean(n)[-1]:.4g}"
+                + (f" ± {self.stderr(n)[-1]:.1g}" if self.paths > 1 else ""),
+                *(f"{self.quantile(n, q)[-1]:.3g}" for q in (0.05, 0.5, 0.95)),
+            )
+            for n in self.scenario.model.names
+        ]
+        header = f"At $t = {self.t[-1]:g}$", "Mean", "5%", "Median", "95%"
+        return f"`{self!r}`\n\n{render.markdown_table(header, rows)}"
+
+
+def _summarize(job: Job, paths: int) -> Summary:
+    width = len(job.scenario.model.names) * job.grid.size
+    require_memory(
+        4 * min(paths + 2, PILOT) * width,
+        f"Summarising {job.grid.size:,} times",
+        "Keep fewer times with save_every.",
+    )
+    # The grouping depends on the request alone, so rounding is the same on any thread count.
+    group = PILOT * min(16, max(1, 2000 // width))
+    with progress(paths * job.grid.steps, "step") as report:
+        pilot, _, faults = job.run(0, min(paths, PILOT), report)
+        job.check(faults, keeps_paths=False)
+        summary = Summary(job, pilot)
+        del pilot
+        for first in range(PILOT, paths, group):
+            values, _, faults = job.run(first, min(group, paths - first), report)
+            job.check(faults, first, keeps_paths=False)
+            summary._add(values)
+            del values
+    return summary
+
+
+def summarize(
+    scenario: Scenario,
+    t_end: float,
+    dt: float,
+    paths: int = 1000,
+    seed: int | None = None,
+    save_every: float | None = None,
+    *,
+    scheme: str = "positive",
+    threads: int | None = None,
+    on_exit: str = "warn",
+) -> Summary:
+    """Summarise the paths that `simulate` would give, in memory that does not grow with them.
+
+    It takes about 32 kB for each compartment at each saved time.
+
+    Parameters
+    ----------
+    scenario, t_end, dt, paths, seed, save_every, scheme, threads, on_exit
+        As in `simulate`. Overflow and NaN always raise an error here.
+
+    Returns
+    -------
+    Summary
+    """
+    job = Job(scenario, Grid.of(t_end, dt, save_every), seed, scheme, threads, on_exit)
+    return _summarize(job, whole(paths, "paths"))

@@ -1,0 +1,7 @@
+"""Declaring a model and giving it numbers. Nothing here needs numba."""
+
+from epilib.model.declaration import Flow, Model
+from epilib.model.noise import perturb, proportional
+from epilib.model.scenario import Scenario
+
+__all__ = ["Flow", "Model", "Scenario", "perturb", "proportional"]

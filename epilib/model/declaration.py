@@ -1,0 +1,187 @@
+"""A model as flows and noise, and the Itô equation that follows from them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from epilib.model import render
+from epilib.model.noise import Noise, Perturbation
+from epilib.model.symbols import Name, by_name, expression, known, name_of
+
+
+@dataclass(frozen=True)
+class Flow:
+    """A movement of individuals from one compartment to another.
+
+    Parameters
+    ----------
+    source, target : Symbol, str or None
+        Where they leave and where they arrive. None is the outside: births and deaths.
+    rate : Expr or float
+        The total number moving per unit time, such as ``gamma * I``.
+    """
+
+    source: sp.Symbol | None
+    target: sp.Symbol | None
+    rate: sp.Expr
+
+    def __post_init__(self) -> None:
+        for end in ("source", "target"):
+            if (item := getattr(self, end)) is not None:
+                object.__setattr__(self, end, sp.Symbol(name_of(item, f"A flow's {end}")))
+        if self.source == self.target:
+            raise ValueError(f"The flow {self} goes nowhere. Give it two different ends.")
+        object.__setattr__(self, "rate", expression(self.rate, f"The rate of the flow {self}"))
+
+    def __str__(self) -> str:
+        return f"{self.source or 'outside'} -> {self.target or 'outside'}"
+
+    def sign(self, state: sp.Symbol) -> int:
+        """Return +1 if the flow fills `state`, -1 if it drains it, and 0 otherwise."""
+        return int(state == self.target) - int(state == self.source)
+
+
+def _listed(items: Any, what: str, hint: str = "") -> tuple[Any, ...]:
+    # A set has no order, and the order fixes which random numbers each entry receives.
+    if isinstance(items, str | Mapping | set) or not isinstance(items, Iterable):
+        raise TypeError(f"{what} must be a list, not {items!r}.{hint}")
+    return tuple(items)
+
+
+class Model:
+    """A compartment model with Itô noise, ``dX = drift dt + diffusion dB``.
+
+    Symbols are matched by name, whatever their assumptions. Every symbol that is not a
+    compartment is a parameter. A model cannot be changed once it is made.
+
+    Parameters
+    ----------
+    states : list of Symbol
+        The compartments.
+    infected : list of Symbol, optional
+        The compartments that can pass the infection on, now or later.
+    flows : list of Flow
+        The movements between compartments.
+    noise : list, optional
+        One entry for each independent Brownian motion: `perturb`, `proportional`, or a dict
+        from compartments to their factors of ``dB``. Compartments in one dict share the noise.
+    meanings : dict, optional
+        A few words for each compartment or parameter, for tables and sliders.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The names of the compartments.
+    parameters : tuple of Symbol
+        The parameters, sorted by name.
+    drift, diffusion : ImmutableMatrix
+        A row for each compartment; `diffusion` has a column for each Brownian motion.
+    """
+
+    states: tuple[sp.Symbol, ...]
+    names: tuple[str, ...]
+    infected: tuple[sp.Symbol, ...]
+    flows: tuple[Flow, ...]
+    noise: tuple[Noise, ...]
+    parameters: tuple[sp.Symbol, ...]
+    meanings: Mapping[str, str]
+    drift: sp.ImmutableMatrix
+    diffusion: sp.ImmutableMatrix
+
+    def __init__(
+        self,
+        states: Iterable[Name],
+        infected: Iterable[Name] = (),
+        flows: Iterable[Flow] = (),
+        noise: Iterable[Noise] = (),
+        meanings: Mapping[Any, str] | None = None,
+    ) -> None:
+        store = self.__dict__.update
+        names = tuple(name_of(s, "A compartment") for s in _listed(states, "states"))
+        if not names:
+            raise ValueError("states is empty. List at least one compartment.")
+        sick = [known(s, names, "The infected compartment") for s in _listed(infected, "infected")]
+        for what, group in (("states", names), ("infected", sick)):
+            if twice := [name for name in group if group.count(name) > 1]:
+                raise ValueError(f"{what} lists {twice[0]!r} twice. Symbols are matched by name.")
+        store(names=names, states=tuple(map(sp.Symbol, names)), flows=_listed(flows, "flows"))
+        store(infected=tuple(map(sp.Symbol, sick)))
+        for flow in self.flows:
+            if not isinstance(flow, Flow):
+                raise TypeError(f"flows holds {flow!r}. Write Flow(source, target, rate).")
+            for end in (flow.source, flow.target):
+                if end is not None:
+                    known(end, names, f"In the flow {flow}, the compartment")
+        drift = [sp.Add(*(f.sign(s) * f.rate for f in self.flows)) for s in self.states]
+        store(drift=sp.ImmutableMatrix(drift))
+
+        hint = " Each entry is one Brownian motion: [{S: a, I: b}] shares one, and "
+        store(noise=_listed(noise, "noise", hint + "[{S: a}, {I: b}] has two."))
+        columns = [self._column(entry) for entry in self.noise]
+        store(diffusion=sp.ImmutableMatrix(len(names), len(columns), lambda i, j: columns[j][i]))
+        used = self.diffusion.free_symbols.union(*(f.rate.free_symbols for f in self.flows))
+        store(parameters=tuple(sorted(used - set(self.states), key=str)))
+        described = (*names, *map(str, self.parameters))
+        store(meanings=by_name(meanings or {}, described, "In meanings, the symbol"))
+
+    def _column(self, entry: Noise) -> list[sp.Expr]:
+        if isinstance(entry, Mapping):
+            given = by_name(entry, self.names, "In the noise, the compartment")
+            return [expression(given.get(n, 0), f"The noise on {n}") for n in self.names]
+        if not isinstance(entry, Perturbation):
+            raise TypeError(f"noise holds {entry!r}. Use perturb, proportional or a dict.")
+        symbol = entry.parameter
+        if symbol in self.states:
+            raise ValueError(f"perturb needs a parameter. For {symbol}, use proportional.")
+        held = {s for flow in self.flows for s in flow.rate.free_symbols} - set(self.states)
+        known(symbol, sorted(map(str, held)), "perturb needs a parameter of some flow, and")
+        for flow in self.flows:
+            slope = flow.rate.diff(symbol)
+            if slope.has(symbol) and sp.simplify(slope).has(symbol):
+                raise ValueError(
+                    f"perturb({symbol}) has no meaning: {symbol} enters the flow {flow} "
+                    "nonlinearly. Perturb a parameter that multiplies the rate, or give the "
+                    "noise as a dict from compartments to factors of dB."
+                )
+        return [entry.intensity * row.diff(symbol) for row in self.drift]
+
+    @cached_property
+    def noise_commutes(self) -> bool:
+        """Whether the noises commute. If not, Milstein's scheme has strong order 1/2, not 1."""
+        inside = {s: sp.Dummy(positive=True) for s in (*self.states, *self.parameters)}
+        g, x = self.diffusion.xreplace(inside), [inside[s] for s in self.states]
+        slopes = [g[:, j].jacobian(x) for j in range(g.cols)]
+        return all(
+            term == 0 or sp.simplify(term) == 0
+            for j in range(g.cols)
+            for k in range(j)
+            for term in slopes[j] * g[:, k] - slopes[k] * g[:, j]
+        )
+
+    def index(self, state: Name) -> int:
+        """Return the position of a compartment in `states`."""
+        return self.names.index(known(state, self.names, "The compartment"))
+
+    def _key(self) -> tuple[Any, ...]:
+        return self.states, self.infected, self.flows, self.diffusion
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("A Model cannot be changed. Declare a new one.")
+
+    def __repr__(self) -> str:
+        return (
+            f"Model(states=[{', '.join(self.names)}], flows={len(self.flows)}, "
+            f"noises={len(self.noise)})"
+        )
+
+    def _repr_latex_(self) -> str:
+        return render.equations(self)

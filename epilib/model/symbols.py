@@ -1,0 +1,119 @@
+"""Reading the user's symbols, expressions and numbers, with errors that name the mend."""
+
+import difflib
+import math
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import Any
+
+import sympy as sp
+
+Name = str | sp.Symbol
+
+#: The functions that both the kernel and the browser can compute, besides powers and roots.
+FUNCTIONS = (
+    *(sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.atan, sp.sinh, sp.cosh, sp.tanh),
+    *(sp.Abs, sp.sign, sp.Min, sp.Max, sp.Heaviside, sp.Piecewise),
+)
+_SYNTAX = (
+    *(sp.Symbol, sp.Number, sp.NumberSymbol, sp.Add, sp.Mul, sp.Pow, sp.Tuple),
+    *(sp.core.relational.Relational, sp.And, sp.Or, sp.Not, sp.logic.boolalg.BooleanAtom),
+)
+_CONSTANTS = {sp.I: "the imaginary unit", sp.E: "Euler's number"}
+
+
+def _not_a_constant(item: sp.Basic, what: str) -> None:
+    for constant, meaning in _CONSTANTS.items():
+        if item.has(constant):
+            raise ValueError(
+                f"{what} holds SymPy's own {constant}, which is {meaning}. "
+                f"Make a symbol of that name: {constant} = sympy.Symbol('{constant}')."
+            )
+
+
+def name_of(item: Any, what: str) -> str:
+    """Return the name of a symbol, or the string itself."""
+    if isinstance(item, str | sp.Symbol):
+        return item if isinstance(item, str) else item.name
+    if isinstance(item, sp.Basic):
+        _not_a_constant(item, what)
+    raise TypeError(
+        f"{what} must be one symbol or its name, not {item!r}. Make it with sympy.symbols; "
+        "the S, N, beta and gamma that SymPy exports are not symbols."
+    )
+
+
+def plain(expr: Any) -> Any:
+    """Drop every symbol's assumptions, so that symbols of one name are one symbol."""
+    expr = sp.sympify(expr, strict=True) if not isinstance(expr, sp.MatrixBase) else expr
+    return expr.xreplace({s: sp.Symbol(s.name) for s in expr.atoms(sp.Symbol)})
+
+
+def expression(item: Any, what: str) -> sp.Expr:
+    """Check that `item` is a real expression that can be compiled, and return it plain."""
+    try:
+        expr = sp.sympify(item, strict=True)
+    except sp.SympifyError:
+        expr = None
+    if not isinstance(expr, sp.Expr) or expr.is_Matrix:
+        raise TypeError(
+            f"{what} must be a SymPy expression or a number, not {item!r}. "
+            "Build it from sympy.symbols; text and Python functions are never evaluated."
+        )
+    _not_a_constant(expr, what)
+    if expr.has(sp.nan, sp.oo, -sp.oo, sp.zoo):
+        raise ValueError(f"{what} is not finite: {expr}. Look for a division by zero.")
+    for node in sp.preorder_traversal(expr):
+        if not isinstance(node, _SYNTAX + FUNCTIONS):
+            raise ValueError(
+                f"{what} uses {node.func.__name__}, which cannot be compiled. Write it with "
+                f"arithmetic, powers, sqrt and {', '.join(f.__name__ for f in FUNCTIONS)}."
+            )
+    return plain(expr)
+
+
+def known(item: Any, names: Iterable[str], what: str) -> str:
+    """Return the name of `item` if it is among `names`; otherwise suggest the nearest."""
+    name, choices = name_of(item, what), list(names)
+    if name in choices:
+        return name
+    near = [c for c in choices if c.lower() == name.lower()]
+    near = near or difflib.get_close_matches(name, choices, n=1, cutoff=0.5)
+    hint = f" Did you mean {near[0]!r}?" if near else ""
+    raise ValueError(
+        f"{what} {name!r} is unknown.{hint} The choices are: {', '.join(choices) or 'none'}."
+    )
+
+
+def by_name(mapping: Any, names: Iterable[str], what: str) -> dict[str, Any]:
+    """Key a mapping by names taken from `names`, refusing unknown and repeated ones."""
+    if not isinstance(mapping, Mapping):
+        raise TypeError(f"{what}: give a dict from names to values, not {mapping!r}.")
+    choices, result = list(names), {}
+    for key, value in mapping.items():
+        name = known(key, choices, what)
+        if name in result:
+            raise ValueError(f"{what} {name!r} is given twice. Keep one.")
+        result[name] = value
+    return result
+
+
+def number(value: Any, what: str) -> float:
+    """Return `value` as a finite float."""
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    symbolic = isinstance(value, sp.Expr) and value.is_number and value.is_extended_real
+    if isinstance(value, bool) or not (symbolic or isinstance(value, Real | Decimal)):
+        raise TypeError(f"{what} must be a real number, not {value!r}.")
+    if not math.isfinite(value):
+        raise ValueError(f"{what} must be a finite number, not {value}.")
+    return float(value)
+
+
+def whole(value: Any, what: str, least: int = 1) -> int:
+    """Return `value` as an integer no smaller than `least`; 1e5 counts as one."""
+    exact = isinstance(value, Integral) and not isinstance(value, bool)
+    if not (exact or number(value, what).is_integer()) or value < least:
+        raise ValueError(f"{what} must be a whole number, {least} or more, not {value}.")
+    return int(value)
