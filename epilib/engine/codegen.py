@@ -1,6 +1,5 @@
 """The source of a model's numba kernel: some steps of a block of paths."""
 
-import sys
 from typing import Any
 
 import sympy as sp
@@ -11,21 +10,26 @@ from epilib.model import Model
 
 #: Paths in a block. Each quantity is one row of this many numbers, so that the loop vectorises.
 LANES = 32
-#: Smaller sizes become zero, because arithmetic on subnormal numbers is slow on many processors.
-TINY = sys.float_info.min
 
 _TEMPLATE = """\
 import math
 
 def kernel(work, noise, p, h, scale, caution, milstein, lanes, steps):
     {setup}
+    if lanes == 1:
+        lane = 0
+        {alone_before}
+        for step in range(steps):
+            {alone}
+            if not margin >= 0.0 or step == steps - 1:
+                {alone_after}
+                return steps if margin >= 0.0 else step
+            {alone_next}
     for step in range(steps):
-        row = step * {stride}
         trouble = False
         for lane in range(lanes):
-            {body}
-            work[{flags} + lane] = 0.0 if fine else 1.0
-            trouble |= not fine
+            {together}
+            trouble |= not margin >= 0.0
         if trouble:
             return step
     return steps
@@ -37,6 +41,17 @@ class _Printer(PythonCodePrinter):
         return repr(float(expr))
 
     _print_Rational = _print_Integer = _print_Half = _print_Float
+
+    def _print_Add(self, expr: sp.Add, order: Any = None) -> str:
+        # A single path waits on its longest chain of operations, so sums are balanced trees, and
+        # shared terms (t0, t1, ...), which are ready last, are added last.
+        def tree(terms: list[sp.Expr]) -> str:
+            half = len(terms) // 2
+            return f"({tree(terms[:half])} + {tree(terms[half:])})" if half else self._print(*terms)
+
+        late = [t for t in expr.args if any(s.name[0] == "t" for s in t.free_symbols)]
+        early = [t for t in expr.args if t not in late]
+        return " + ".join(tree(terms) for terms in (early, late) if terms)
 
     def _print_Pow(self, expr: sp.Pow, rational: bool = False) -> str:
         # Products vectorise; a call to pow does not.
@@ -59,37 +74,49 @@ def kernel_source(model: Model) -> str:
 
     The kernel advances the block in `work` and returns the index of the first step after which
     some path needs attention, or `steps`. With n compartments, `work` has n rows of the state,
-    n of the state a step earlier, n of running sums, and one that flags the paths in trouble.
+    n of the state a step earlier, n of running sums, and one of margins, which are negative
+    or NaN for the paths in trouble.
     """
     step, show = program(model), _Printer().doprint
     n, m = model.diffusion.shape
     setup = [f"p{i} = p[{i}]" for i in range(len(model.parameters))]
     setup += [f"{name} = {show(value)}" for name, value in step.constants]
-    setup += ["limit = caution * math.sqrt(h)"]
-    body = [f"x{i} = work[{i * LANES} + lane]" for i in range(n)]
-    body += [f"w{j} = scale * noise[row + {j * LANES} + lane]" for j in range(m)]
+    setup += ["limit = caution * math.sqrt(h)", "steady = 1.0"]
+    body = [f"z{j} = noise[step * {m * LANES} + {j * LANES} + lane]" for j in range(m)]
     body += [f"{name} = {show(value)}" for name, value in step.shared]
     body += [" & ".join(["smooth = (milstein != 0)", *(f"(x{i} > 0.0)" for i in step.rough)])]
-    body += ["fine = True", "total = 0.0"]
-    for i in range(n):
-        body += [f"d = {show(step.euler[i])}"]
-        start = f"x{i}"
-        if step.correction[i] != 0:
-            body += [f"e = {show(step.correction[i])}"]
-            start = f"(x{i} + _pick(smooth, e))"
-        body += [f"y = {start} + d", f"y = _pick(not abs(y) < {TINY!r}, y)"]
-        body += ["fine &= y >= 0.0", "total += y"]
-        if step.spread[i] != 0:
-            body += [f"fine &= limit * ({show(step.spread[i])}) <= x{i}"]
-        body += [
-            f"work[{i * LANES} + lane] = y",
-            f"work[{(n + i) * LANES} + lane] = x{i}",
-            f"work[{(2 * n + i) * LANES} + lane] += x{i}",
-        ]
-    body += ["fine &= total < math.inf"]
-    return "from epilib.engine.intrinsics import pick as _pick\n" + _TEMPLATE.format(
-        setup="\n    ".join(setup),
-        body="\n            ".join(body),
-        stride=m * LANES,
-        flags=3 * n * LANES,
+    margins = [f"y{i}" for i in range(n)]
+    for i, (spread, size) in enumerate(step.risk):
+        x = sp.Symbol(f"x{i}", real=True)
+        new = show(x + step.increment[i])
+        if step.rough:
+            new = f"({new}) if smooth else ({show(x + step.fallback[i])})"
+        body += [f"y{i} = {new}", f"s{i} += x{i}"]
+        room = f"{show(size)} - limit * ({show(spread)})"
+        if size == 1:
+            setup += [f"steady = min(steady, {room})"]
+        else:
+            margins += [room]
+    # The margin is negative if a value is, or if the noise is too large; NaN if one is not finite.
+    total = " + ".join(margins[:n])
+    body += [f"margin = min(steady, {', '.join(margins)}) + 0.0 * ({total})"]
+
+    def rows(line: str) -> list[str]:
+        cells = ([f"work[{(k * n + i) * LANES} + lane]" for k in range(3)] for i in range(n))
+        return [line.format(i=i, new=a, old=b, sum=c) for i, (a, b, c) in enumerate(cells)]
+
+    def block(lines: list[str], depth: int) -> str:
+        return ("\n" + "    " * depth).join(lines)
+
+    load = rows("x{i} = {new}; s{i} = {sum}")
+    store = rows("{new} = y{i}; {old} = x{i}; {sum} = s{i}")
+    store += [f"work[{3 * n * LANES} + lane] = margin"]
+    # A single path is quicker with its state in registers. Both loops do the same arithmetic.
+    return _TEMPLATE.format(
+        setup=block(setup, 1),
+        alone_before=block(load, 2),
+        alone=block(body, 3),
+        alone_after=block(store, 4),
+        alone_next=block(rows("x{i} = y{i}"), 3),
+        together=block(load + body + store, 3),
     )

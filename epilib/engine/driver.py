@@ -1,6 +1,7 @@
 """The compiled loop around a kernel: noise, rejected steps and saving. It knows no model."""
 
 import math
+import sys
 
 import numpy as np
 from numba import types
@@ -16,10 +17,14 @@ EULER, MILSTEIN, POSITIVE = range(3)
 #: 1 / CAUTION of each compartment. Deciding only after the draw would favour upward moves, and
 #: bring an extinct infection back to life where zero can be reached.
 CAUTION = 2.0
-#: The most halvings of one step.
-DEPTH = 16
+#: The most halvings of one step; and the most for the sake of noise where zero can be reached,
+#: since paths may then spend a fixed share of their time closer to it than any step resolves.
+DEPTH, SHALLOW = 16, 4
+#: Smaller sizes become zero, because arithmetic on subnormal numbers is slow on many processors.
+TINY = sys.float_info.min
 #: Columns of the record of each path's first fault. A step of zero means that there was none.
-NEGATIVE_STEP, NEGATIVE_STATE, BROKEN_STEP, BROKEN_STATE = range(4)
+#: DRAINED is set if the drift, and not just the noise, took an empty compartment below zero.
+NEGATIVE_STEP, NEGATIVE_STATE, BROKEN_STEP, BROKEN_STATE, DRAINED = range(5)
 #: Cells of the array through which Python stops the loop and watches its progress.
 STOP, DONE = range(2)
 
@@ -34,25 +39,60 @@ def _note_fault(work: np.ndarray, lane: int, n: int, step: int, fault: np.ndarra
             fault[NEGATIVE_STEP], fault[NEGATIVE_STATE] = step, i
 
 
-@register_jitable(error_model="numpy", _nrt=False)
-def _stop_at_boundary(trial: np.ndarray, n: int) -> bool:
-    """Shorten the move in `trial` to end where it first meets zero; False if there is none.
+@register_jitable(_nrt=False)
+def _undo(trial: np.ndarray, n: int) -> None:
+    for i in range(n):
+        trial[i, 0] = trial[n + i, 0]
 
-    All compartments move by the same share, so conserved totals stay conserved.
+
+@register_jitable(error_model="numpy", _nrt=False)
+def _shorten(trial: np.ndarray, n: int, both_ways: bool) -> int:
+    """Shorten the move in `trial` so that it, and if asked its opposite, stops short of negatives.
+
+    All compartments move by the same share, so conserved totals stay conserved. Return the
+    compartment that sets the share, or -1.
     """
     share, first = 1.0, -1
     for i in range(n):
-        new, old = trial[i, 0], trial[n + i, 0]
-        if not math.isfinite(new) or (new < 0 and old == 0):
-            return False
-        if new < 0 and old / (old - new) <= share:
-            share, first = old / (old - new), i
-    if first >= 0:
-        for i in range(n):
-            value = trial[n + i, 0] + share * (trial[i, 0] - trial[n + i, 0])
-            # A second compartment that meets zero at the same moment can round to just below it.
-            trial[i, 0] = value if i != first and value > 0 else 0.0
-    return True
+        fall = trial[n + i, 0] - trial[i, 0]
+        fall = abs(fall) if both_ways else fall
+        if fall > trial[n + i, 0] and trial[n + i, 0] / fall <= share:
+            share, first = trial[n + i, 0] / fall, i
+    for i in range(n if first >= 0 else 0):
+        old, move = trial[n + i, 0], trial[i, 0] - trial[n + i, 0]
+        value = old + share * move
+        # Rounding must not leave a compartment that meets zero on either side of it.
+        trial[i, 0] = 0.0 if value < 0 or (i == first and move < 0) else value
+    return first
+
+
+@register_jitable(error_model="numpy", _nrt=False)
+def _boundary_noise(
+    kernel: int,
+    p: int,
+    trial: np.ndarray,
+    pending: np.ndarray,
+    top: int,
+    step: int,
+    fault: np.ndarray,
+) -> None:
+    """Apply each noise in turn, limited alike in both directions so that its mean stays zero.
+
+    Cutting only the downward moves would add a drift that fades very slowly with the step.
+    """
+    n, m, single = len(trial) // 3, pending.shape[1] - 1, len(pending) - 1
+    noise = pending.ctypes.data + np.uint64(single * pending.strides[0])
+    move = (trial.ctypes.data, noise, p, 0.0, 1.0, 0.0, 0.0, 1, 1)
+    for j in range(m):
+        pending[single, j, 0] = pending[top, j, 0]
+        call_kernel(kernel, move)
+        first = _shorten(trial, n, True)
+        if first >= 0 and trial[first, 0] == 0 and fault[NEGATIVE_STEP] == 0:
+            call_kernel(kernel, move)
+            if trial[first, 0] != 0:
+                fault[NEGATIVE_STEP], fault[NEGATIVE_STATE] = step, first
+            _undo(trial, n)
+        pending[single, j, 0] = 0.0
 
 
 @register_jitable(error_model="numpy", _nrt=False)
@@ -60,15 +100,19 @@ def _subdivide(
     kernel: int,
     p: int,
     dt: float,
+    floor: int,
     trial: np.ndarray,
     pending: np.ndarray,
     counter: np.uint64,
     table: np.ndarray,
+    step: int,
+    fault: np.ndarray,
 ) -> bool:
     """Redo a rejected step in halves along its Brownian bridge; False if no halving helps.
 
-    `trial` is a block whose first path holds the state. `pending` is a stack of the pieces still
-    to do: each has its increments, then its number of halvings in the last row.
+    `trial` is a block whose first path holds the rejected step. `pending` is a stack of the pieces
+    still to do: each has its increments, then its number of halvings in the last row. A piece that
+    is rejected after `floor` halvings takes its drift first, then `_boundary_noise`.
     """
     n, m = len(trial) // 3, pending.shape[1] - 1
     top, accepted = 0, False
@@ -87,15 +131,28 @@ def _subdivide(
                 pending[top, j, 0] -= half
             pending[top, m, 0] = pending[top + 1, m, 0] = depth
             top += 1
-            for i in range(n):
-                trial[i, 0] = trial[n + i, 0]
+            _undo(trial, n)
         level = int(pending[top, m, 0])
-        noise = pending.ctypes.data + np.uint64(top * pending.strides[0])
-        higher = int(level < DEPTH)
-        piece = (trial.ctypes.data, noise, p, dt / (1 << level), 1.0, CAUTION, higher, 1, 1)
-        accepted = call_kernel(kernel, piece) == 1
-        if not accepted and level == DEPTH:
-            if not _stop_at_boundary(trial, n):
+        h, noise = dt / (1 << level), pending.ctypes.data + np.uint64(top * pending.strides[0])
+        accepted = (
+            call_kernel(kernel, (trial.ctypes.data, noise, p, h, 1.0, CAUTION, 1.0, 1, 1)) > 0
+        )
+        if accepted or level < floor:
+            continue
+        _undo(trial, n)
+        accepted = call_kernel(kernel, (trial.ctypes.data, noise, p, h, 0.0, 0.0, 0.0, 1, 1)) > 0
+        if accepted or level == DEPTH:
+            for i in range(n):
+                if trial[i, 0] < 0 and trial[n + i, 0] == 0:
+                    fault[NEGATIVE_STEP], fault[NEGATIVE_STATE], fault[DRAINED] = step, i, 1
+                    return False
+                if not math.isfinite(trial[i, 0]):
+                    fault[BROKEN_STEP], fault[BROKEN_STATE] = step, i
+                    return False
+            _shorten(trial, n, False)
+            _boundary_noise(kernel, p, trial, pending, top, step, fault)
+            _note_fault(trial, 0, n, step, fault)
+            if fault[BROKEN_STEP]:
                 return False
             accepted = True
 
@@ -103,8 +160,8 @@ def _subdivide(
 def advance(
     kernel: int,
     scheme: int,
+    floor: int,
     parameters: np.ndarray,
-    initial: np.ndarray,
     dt: float,
     saves: np.ndarray,
     key: np.uint64,
@@ -124,14 +181,15 @@ def advance(
 ) -> None:
     """Simulate the paths numbered from `first` into `values`, `averages` and `faults`.
 
-    `saves` lists the steps to keep, from 0 to the last. `given` holds Brownian increments of shape
-    (paths, steps, noises), or is empty. The last six arguments come from `scratch`.
+    `values` arrives with the initial states. `saves` lists the steps to keep, from 0 to the last.
+    `given` holds Brownian increments of shape (paths, steps, noises), or is empty. The last six
+    arguments come from `scratch`.
     """
     paths, n, _ = values.shape
     m, steps, p = pending.shape[1] - 1, saves[-1], parameters.ctypes.data
     batch = len(noise) // m if m else len(noise)
     scale = 1.0 if len(given) else math.sqrt(dt)
-    caution, higher = (CAUTION if scheme == POSITIVE else 0.0), int(scheme != EULER)
+    caution, higher = (CAUTION if scheme == POSITIVE else 0.0), (0.0 if scheme == EULER else 1.0)
     for start in range(0, paths, LANES):
         lanes = paths - start if paths - start < LANES else LANES
         for lane in range(lanes):
@@ -139,7 +197,7 @@ def advance(
                 place = np.uint64(5 * (first + start + lane) + i + 1)
                 state[i, lane] = splitmix(key + place * GOLDEN)
             for i in range(n):
-                work[i, lane] = values[start + lane, i, 0] = initial[i]
+                work[i, lane] = values[start + lane, i, 0]
                 work[2 * n + i, lane] = 0.0
         step, saved, drawn, ready = 0, 1, 0, 0
         while step < steps:
@@ -148,6 +206,10 @@ def advance(
             if step == ready:
                 drawn, ready = step, step + batch if step + batch < steps else steps
                 control[DONE] += lanes * (ready - drawn)
+                for i in range(n):
+                    for lane in range(lanes):
+                        value = work[i, lane]
+                        work[i, lane] = 0.0 if abs(value) < TINY else value
                 if len(given):
                     for lane in range(lanes):
                         for row in range((ready - drawn) * m):
@@ -160,7 +222,7 @@ def advance(
             done = call_kernel(kernel, block)
             step += done + (done < todo)
             for lane in range(lanes if done < todo else 0):
-                if work[3 * n, lane] == 0:
+                if work[3 * n, lane] >= 0:
                     continue
                 if scheme != POSITIVE:
                     _note_fault(work, lane, n, step, faults[start + lane])
@@ -172,8 +234,10 @@ def advance(
                 pending[0, m, 0] = 0
                 # The bridge has a stream of its own, so all schemes see one Brownian path.
                 counter = splitmix(state[4, lane] + np.uint64(step) * GOLDEN)
-                if not _subdivide(kernel, p, dt, trial, pending, counter, table):
-                    _note_fault(trial, 0, n, step, faults[start + lane])
+                fault = faults[start + lane]
+                if not _subdivide(
+                    kernel, p, dt, floor, trial, pending, counter, table, step, fault
+                ):
                     return
                 for i in range(n):
                     work[i, lane] = trial[i, 0]
@@ -184,7 +248,7 @@ def advance(
                 saved += 1
         for lane in range(lanes):
             for i in range(n):
-                ends = (work[i, lane] - initial[i]) / 2
+                ends = (work[i, lane] - values[start + lane, i, 0]) / 2
                 averages[start + lane, i] = (work[2 * n + i, lane] + ends) / steps
 
 
@@ -196,12 +260,12 @@ def _aligned(rows: int) -> np.ndarray:
 
 def scratch(n: int, m: int) -> tuple[np.ndarray, ...]:
     """Allocate one thread's working arrays for n compartments and m noises."""
-    # A batch of noise is small enough to stay in the fastest cache beside the ziggurat.
-    rows = max(1, 60 // m) * m if m else 60
+    # A batch of noise is small enough to stay in the processor's cache.
+    rows = max(1, 120 // m) * m if m else 120
     return (
         _aligned(3 * n + 1),
         _aligned(3 * n + 1),
-        np.zeros((DEPTH + 1, m + 1, LANES)),
+        np.zeros((DEPTH + 2, m + 1, LANES)),
         _aligned(rows),
         np.zeros((5, LANES), np.uint64),
         np.zeros((rows, 5), np.uint64),
@@ -210,7 +274,7 @@ def scratch(n: int, m: int) -> tuple[np.ndarray, ...]:
 
 _f, _i, _u = types.float64, types.int64, types.uint64
 SIGNATURE = types.void(
-    *(_i, _i, _f[::1], _f[::1], _f, _i[::1], _u, _i, _f[:, :, ::1], _f[:, ::1]),
+    *(_i, _i, _i, _f[::1], _f, _i[::1], _u, _i, _f[:, :, ::1], _f[:, ::1]),
     *(_f[:, :, ::1], _f[:, ::1], _i[:, ::1], _i[::1]),
     *(_f[:, ::1], _f[:, ::1], _f[:, :, ::1], _f[:, ::1], _u[:, ::1], _u[:, ::1]),
 )

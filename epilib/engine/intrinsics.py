@@ -1,4 +1,4 @@
-"""The few operations that numba's Python cannot express, written in LLVM's IR."""
+"""How the driver calls a kernel: by address, which numba's Python cannot express."""
 
 from typing import Any
 
@@ -8,17 +8,7 @@ from numba.extending import intrinsic
 
 _DOUBLES = types.CPointer(types.float64)
 #: The arguments of a generated kernel; see `epilib.engine.codegen`.
-KERNEL = types.int64(*[_DOUBLES] * 3, *[types.float64] * 3, *[types.int64] * 3)
-
-
-@intrinsic
-def pick(typing: Any, condition: Any, value: Any) -> Any:
-    """Return `value` or zero without a branch, which keeps large kernels quick to compile."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(args[0], args[1], ir.Constant(ir.DoubleType(), 0.0))
-
-    return types.float64(types.boolean, types.float64), build
+KERNEL = types.int64(*[_DOUBLES] * 3, *[types.float64] * 4, *[types.int64] * 2)
 
 
 @intrinsic

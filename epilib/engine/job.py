@@ -5,6 +5,7 @@ import secrets
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from epilib.engine import driver
 from epilib.engine.cache import compiled_driver, kernel_address
 from epilib.engine.codegen import LANES
 from epilib.engine.limits import Grid
+from epilib.engine.program import program
+from epilib.engine.progress import progress
 from epilib.engine.streams import ziggurat
 from epilib.model import Scenario
 from epilib.model.scenario import require_scenario
@@ -24,7 +27,7 @@ class DomainError(ValueError):
 
 
 class DomainWarning(RuntimeWarning):
-    """Euler's or Milstein's scheme took a compartment below zero."""
+    """A scheme took a compartment below zero, or the model's own noise would have."""
 
 
 def read_seed(seed: Any) -> int:
@@ -48,23 +51,36 @@ class Job:
         self.threads = _cores() if threads is None else whole(threads, "threads")
         self._warned = False
 
+    def start(self, paths: int) -> AbstractContextManager[Callable[[int], Any]]:
+        """Compile what is needed, and return the progress bar for the whole request."""
+        self._advance, self._kernel = compiled_driver(), kernel_address(self.scenario.model)
+        return progress(paths * self.grid.steps, "step")
+
     def run(
-        self, first: int, paths: int, report: Callable[[int], Any], given: np.ndarray | None = None
+        self,
+        first: int,
+        paths: int,
+        report: Callable[[int], Any],
+        given: np.ndarray | None = None,
+        starts: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return values (paths, compartments, times), time averages and faults of some paths."""
+        """Return values (paths, compartments, times), time averages and faults of some paths.
+
+        `given` replaces the random increments, and `starts` the scenario's initial state.
+        """
         model, grid = self.scenario.model, self.grid
         n, m = model.diffusion.shape
-        advance = compiled_driver()
         shared = (
-            kernel_address(model),
+            self._kernel,
             driver.SCHEMES.index(self.scheme),
+            driver.SHALLOW if program(model).reachable else driver.DEPTH,
             np.array(list(self.scenario.parameters.values()), float),
-            np.array(list(self.scenario.initial.values()), float),
             grid.dt,
             grid.saves(),
             np.random.SeedSequence(self.seed).generate_state(1, np.uint64)[0],
         )
-        outputs = np.empty((paths, n, grid.size)), np.empty((paths, n)), np.zeros((paths, 4), "i8")
+        outputs = np.empty((paths, n, grid.size)), np.empty((paths, n)), np.zeros((paths, 5), "i8")
+        outputs[0][:, :, 0] = list(self.scenario.initial.values()) if starts is None else starts
         increments = np.empty((0, 0, 0)) if given is None else given
         # Several pieces for each thread even out the load.
         size = LANES * -(-paths // (LANES * 8 * self.threads))
@@ -74,7 +90,8 @@ class Job:
 
         def work(piece: slice, cells: np.ndarray) -> None:
             inputs = first + piece.start, increments[piece], ziggurat()
-            advance(*shared, *inputs, *(a[piece] for a in outputs), cells, *driver.scratch(n, m))
+            results = (array[piece] for array in outputs)
+            self._advance(*shared, *inputs, *results, cells, *driver.scratch(n, m))
 
         # Even one piece runs on a thread, which leaves this one free to hear Ctrl-C.
         with ThreadPoolExecutor(self.threads) as pool:
@@ -113,18 +130,23 @@ class Job:
                 "the solution grows without bound, or dt is too large."
             )
             raise DomainError(f"The simulation overflowed or turned NaN in {broken}. {cause}")
-        if negative and positive:
+        if faults[:, driver.DRAINED].any():
+            where = self._first(faults * faults[:, [driver.DRAINED]], driver.NEGATIVE_STEP, first)
             raise DomainError(
-                f"The model itself goes negative in {negative}: its outflow or its noise does "
-                "not vanish when that compartment is empty. Make it vanish there, or allow "
-                "negative values with scheme='milstein'."
+                f"The model itself goes negative in {where}: a flow drains it when it is empty. "
+                "Make that rate vanish there, or allow negative values with scheme='milstein'."
             )
-        if negative and not self._warned:
-            message = (
-                f"The {self.scheme} scheme left the domain: it first went negative in {negative}. "
-                "Use scheme='positive' or a smaller dt, or on_exit='record' to study such paths."
-            )
-            if self.on_exit == "raise":
-                raise DomainError(message)
-            warnings.warn(message, DomainWarning, stacklevel=4)
-            self._warned = True
+        if not negative or self._warned or self.on_exit == "record":
+            return
+        message = (
+            f"The model's own noise does not vanish at zero in {negative}, so its exact solution "
+            "goes negative. The positive scheme holds that noise back near zero. Make it "
+            "vanish with the compartment, or allow negative values with scheme='milstein'."
+            if positive
+            else f"The {self.scheme} scheme left the domain: it first went negative in {negative}. "
+            "Use scheme='positive' or a smaller dt, or on_exit='record' to study such paths."
+        )
+        if self.on_exit == "raise":
+            raise DomainError(message)
+        warnings.warn(message, DomainWarning, stacklevel=4)
+        self._warned = True

@@ -1,6 +1,6 @@
 """One Milstein step of a model as straight-line arithmetic, for any target language."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -13,102 +13,124 @@ Assignments = list[tuple[sp.Symbol, sp.Expr]]
 
 @dataclass(frozen=True)
 class Program:
-    """A step in terms of ``x0..`` (state), ``p0..`` (parameters), ``w0..`` (noise) and ``h``.
+    """A step in which no name that the user chose appears.
 
-    No name that the user chose appears in it.
+    Its inputs are the state ``x0..``, the parameters ``p0..``, the step ``h``, and numbers
+    ``z0..`` that ``scale`` turns into Brownian increments. ``milstein`` is 1, or 0 for Euler.
 
     Attributes
     ----------
     constants : list of (Symbol, Expr)
-        Assignments that hold only parameters and the step ``h``, to run once.
+        Assignments that hold neither state nor noise, to run once.
     shared : list of (Symbol, Expr)
         Assignments to run at every step, in order.
-    euler, correction : list of Expr
-        For each compartment, Euler's increment and what Milstein's scheme adds to it.
-    spread : list of Expr
-        For each compartment, the sum of the sizes of its diffusion coefficients.
+    increment : list of Expr
+        What the step adds to each compartment.
+    risk : list of (Expr, Expr)
+        For each compartment, the summed sizes of its diffusion coefficients and its own size,
+        both divided by its size if the noise is proportional.
     rough : list of int
-        Compartments at whose zero the correction is undefined, as with square-root noise.
+        Compartments at whose zero Milstein's term is undefined, as with square-root noise.
+    fallback : list of Expr
+        Euler's increments, for states in which a rough compartment is not positive. Empty if
+        there is none.
+    reachable : bool
+        Whether noise may take a compartment to zero: it is rough, or does not vanish there.
     """
 
     constants: Assignments
     shared: Assignments
-    euler: list[sp.Expr]
-    correction: list[sp.Expr]
-    spread: list[sp.Expr]
+    increment: list[sp.Expr]
+    risk: list[tuple[sp.Expr, sp.Expr]]
     rough: list[int]
+    fallback: list[sp.Expr]
+    reachable: bool
 
 
-def _hoist(expr: sp.Expr, moving: set[sp.Symbol], constants: dict[sp.Expr, sp.Symbol]) -> sp.Expr:
-    """Gather like terms and name their fixed factors, which a compiler may not reorder."""
-    if expr.is_Atom or not isinstance(expr, sp.Expr) or isinstance(expr, sp.Piecewise):
-        return expr
-    if not expr.free_symbols & moving:
-        if expr.could_extract_minus_sign():
-            return -_hoist(-expr, moving, constants)
-        return constants.setdefault(expr, sp.Symbol(f"c{len(constants)}", real=True))
-    if not (expr.is_Add or expr.is_Mul):
-        return expr.func(*(_hoist(arg, moving, constants) for arg in expr.args))
-    groups: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
-    for term in sp.Add.make_args(expr):
-        fixed, rest = term.as_independent(*(term.free_symbols & moving), as_Add=False)
-        if term.free_symbols & moving:
-            groups[rest] += fixed
-        else:
-            groups[sp.S.One] += term
-    return sp.Add(
-        *(
-            sp.Mul(*(_hoist(f, moving, constants) for f in (fixed, *sp.Mul.make_args(rest))))
-            for rest, fixed in groups.items()
-        )
-    )
+class _Arranger:
+    """Rewrites expressions with fewer operations, which a compiler must not do to floats."""
+
+    def __init__(self, moving: set[sp.Symbol]) -> None:
+        self.moving = moving
+        self.constants: dict[sp.Expr, sp.Symbol] = {}
+
+    def __call__(self, expr: sp.Expr) -> sp.Expr:
+        if expr.is_Atom or isinstance(expr, sp.Piecewise):
+            return expr
+        if not expr.free_symbols & self.moving:
+            if expr.could_extract_minus_sign():
+                return -self(-expr)
+            return self.constants.setdefault(expr, sp.Symbol(f"c{len(self.constants)}", real=True))
+        if not (expr.is_Add or expr.is_Mul):
+            return expr.func(*map(self, expr.args))
+        terms: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+        for term in sp.Add.make_args(expr):
+            fixed = [f for f in sp.Mul.make_args(term) if not f.free_symbols & self.moving]
+            terms[sp.Mul(*(f for f in sp.Mul.make_args(term) if f not in fixed))] += sp.Mul(*fixed)
+        return self._horner(terms)
+
+    def _horner(self, terms: dict[sp.Expr, sp.Expr]) -> sp.Expr:
+        # Only monomials are factored: a quotient is better shared between two compartments.
+        monomials = {
+            rest: rest.free_symbols
+            for rest in terms
+            if all(b.is_Symbol and e.is_Integer and e > 0 for b, e in rest.as_powers_dict().items())
+        }
+        counts = Counter(s for symbols in monomials.values() for s in sorted(symbols, key=str))
+        if not counts or max(counts.values()) < 2:
+            products = ((fixed, *sp.Mul.make_args(rest)) for rest, fixed in terms.items())
+            return sp.Add(*(sp.Mul(*map(self, factors)) for factors in products))
+        common = counts.most_common(1)[0][0]
+        inner = {r / common: terms.pop(r) for r, symbols in monomials.items() if common in symbols}
+        return common * self._horner(inner) + self._horner(terms)
 
 
 @lru_cache(maxsize=256)
 def program(model: Model) -> Program:
     """Derive the step of a model.
 
-    The correction is ``1/2 sum_jk (g_j . grad) g_k (dB_j dB_k - [j = k] h)``. It holds the
-    cross terms but no Lévy areas, which vanish only if the noises commute.
+    Milstein's term is ``1/2 sum_jk (g_j . grad) g_k (dB_j dB_k - [j = k] h)``. It holds the
+    cross terms but no Lévy areas, which drop out only if the noises commute.
     """
     n, m = model.diffusion.shape
-    x = [sp.Symbol(f"x{i}", real=True) for i in range(n)]
-    p = [sp.Symbol(f"p{i}", real=True) for i in range(len(model.parameters))]
-    w = [sp.Symbol(f"w{j}", real=True) for j in range(m)]
-    h = sp.Symbol("h", real=True)
+    x = sp.symbols(f"x:{n}", real=True)
+    p = sp.symbols(f"p:{len(model.parameters) + 1}", real=True)[:-1]
+    z = sp.symbols(f"z:{m + 1}", real=True)[:-1]
+    h, scale, milstein = sp.symbols("h scale milstein", real=True)
     slots = dict(zip((*model.states, *model.parameters), (*x, *p), strict=True))
     f, g = model.drift.xreplace(slots), model.diffusion.xreplace(slots).tolist()
+    powers = sp.Tuple(*(entry for row in g for entry in row)).atoms(sp.Pow)
+    roots = {s for power in powers if not power.exp.is_Integer for s in power.base.free_symbols}
+    rough = [i for i in range(n) if x[i] in roots]
 
-    euler, correction, spread = [], [], []
+    increment, fallback, spreads, sizes = [], [], [], []
     for i in range(n):
-        pairs: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+        terms = [h * term for term in sp.Add.make_args(f[i])]
+        terms += [scale * g[i][j] * z[j] for j in range(m)]
+        fallback += [sp.Add(*terms)] if rough else []
         for k in range(m):
             for v in sorted(map(x.index, g[i][k].free_symbols.intersection(x))):
                 slope = g[i][k].diff(x[v]).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
-                for j in range(m):
-                    if g[v][j] != 0:
-                        pairs[w[j] * w[k] - (h if j == k else 0)] += g[v][j] * slope / 2
-        drift = [h * term for term in sp.Add.make_args(f[i])]
-        euler.append(sp.Add(*drift, *(g[i][j] * w[j] for j in range(m))))
-        correction.append(sp.Add(*(factor * pair for pair, factor in pairs.items())))
-        spread.append([entry for entry in g[i] if entry != 0])
+                for j in (j for j in range(m) if g[v][j] != 0):
+                    factor = milstein * g[v][j] * slope / 2
+                    terms += [scale**2 * factor * z[j] * z[k], -h * factor if j == k else 0]
+        increment.append(sp.Add(*terms))
+        size = x[i] if any((entry / x[i]).has(*x) for entry in g[i]) else sp.S.One
+        entries = (entry * size / x[i] for entry in g[i] if entry != 0)
+        spreads.append(list(entries))
+        sizes.append(size)
 
-    roots = {
-        symbol
-        for power in sp.Tuple(*(entry for row in g for entry in row)).atoms(sp.Pow)
-        if not power.exp.is_Integer
-        for symbol in power.base.free_symbols
-    }
-    constants: dict[sp.Expr, sp.Symbol] = {}
-    parts = [*euler, *correction, *(entry for row in spread for entry in row)]
-    parts = [_hoist(part, {*x, *w}, constants) for part in parts]
-    shared, parts = sp.cse(parts, sp.numbered_symbols("t", real=True))
-    sizes = iter(parts[2 * n :])
+    arrange = _Arranger({*x, *z})
+    parts = [*increment, *fallback, *(entry for row in spreads for entry in row)]
+    shared, parts = sp.cse([arrange(part) for part in parts], sp.numbered_symbols("t", real=True))
+    rest = iter(parts[n + len(fallback) :])
+    totals = [sp.Add(*(sp.Abs(next(rest), evaluate=False) for _ in row)) for row in spreads]
     return Program(
-        constants=[(name, value) for value, name in constants.items()],
+        constants=[(name, value) for value, name in arrange.constants.items()],
         shared=shared,
-        euler=parts[:n],
-        correction=parts[n : 2 * n],
-        spread=[sp.Add(*(sp.Abs(next(sizes), evaluate=False) for _ in row)) for row in spread],
-        rough=[i for i in range(n) if x[i] in roots],
+        increment=parts[:n],
+        risk=list(zip(totals, sizes, strict=True)),
+        rough=rough,
+        fallback=parts[n : n + len(fallback)],
+        reachable=bool(rough) or any(e.subs(x[i], 0) != 0 for i in range(n) for e in g[i]),
     )

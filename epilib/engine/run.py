@@ -46,7 +46,7 @@ class Run:
     dt, scheme, seed
         What repeats the run. `seed` is the one drawn, if none was given.
     exits : tuple of Exit
-        The paths that left the domain. The positive scheme has none.
+        The paths that left the domain, or would have, had their noise not been held back.
     """
 
     scenario: Scenario
@@ -83,7 +83,10 @@ class Run:
 
     def _repr_markdown_(self) -> str:
         rows = [
-            (render.symbol(n), *(f"{v:.3g}" for v in np.quantile(self[n][:, -1], [0.05, 0.5, 0.95])))
+            (
+                render.symbol(n),
+                *(f"{v:.3g}" for v in np.quantile(self[n][:, -1], [0.05, 0.5, 0.95])),
+            )
             for n in self.scenario.model.names
         ]
         header = f"At $t = {self.t[-1]:g}$", "5%", "Median", "95%"

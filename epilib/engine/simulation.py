@@ -6,7 +6,6 @@ from numpy.typing import ArrayLike
 from epilib.engine import driver
 from epilib.engine.job import Job
 from epilib.engine.limits import Grid, require_memory
-from epilib.engine.progress import progress
 from epilib.engine.run import Exit, Run
 from epilib.model import Scenario
 from epilib.model.symbols import number, whole
@@ -15,16 +14,16 @@ from epilib.model.symbols import number, whole
 def _run(job: Job, paths: int, given: np.ndarray | None = None) -> Run:
     grid, names = job.grid, job.scenario.model.names
     require_memory(
-        paths * (len(names) * (grid.size + 1) + 4) + 3 * grid.size,
+        paths * (len(names) * (grid.size + 1) + 5) + 3 * grid.size,
         f"Keeping {paths:,} paths x {grid.size:,} times x {len(names)} compartments",
         "Keep fewer times with save_every, or use summarize, which keeps no paths.",
     )
-    with progress(paths * grid.steps, "step") as report:
+    with job.start(paths) as report:
         values, averages, faults = job.run(0, paths, report, given)
     job.check(faults)
     exits = []
     for path in np.flatnonzero(faults[:, driver.NEGATIVE_STEP] | faults[:, driver.BROKEN_STEP]):
-        step, state = min(pair for pair in faults[path].reshape(2, 2).tolist() if pair[0])
+        step, state = min(pair for pair in faults[path, :4].reshape(2, 2).tolist() if pair[0])
         exits.append(Exit(int(path), step * grid.dt, names[state]))
     settings = grid.dt, job.scheme, job.seed
     return Run(job.scenario, grid.times(), values, *settings, tuple(exits), averages)
@@ -67,8 +66,10 @@ def simulate(
     threads : int, optional
         By default, one for each core.
     on_exit : {"warn", "raise", "record"}
-        What to do when Euler's or Milstein's scheme goes negative. Overflow and NaN raise an
-        error, except with "record", which only lists the paths in ``run.exits``.
+        What to do when Euler's or Milstein's scheme goes negative, or when the positive scheme
+        must hold back a noise that does not vanish with its compartment. ``run.exits`` lists
+        such paths. Overflow and NaN raise an error, except in Euler's or Milstein's scheme with
+        "record".
 
     Returns
     -------
@@ -77,7 +78,7 @@ def simulate(
     Raises
     ------
     DomainError
-        If a path overflows or turns NaN, or the model itself drives a compartment negative.
+        If a path overflows or turns NaN, or a flow drains an empty compartment.
     MemoryError
         If the result would take more than half of the machine's memory.
     """

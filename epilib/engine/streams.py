@@ -127,8 +127,12 @@ def _drawer(width: int) -> Any:
                 size = b.load(b.gep(table, [layer]))
             else:
                 size = every(reals, 0.0)
+                # Reading the words back from memory is quicker than extracting them from the
+                # vector. The loads are atomic only so that LLVM does not undo this.
+                b.store(word, at(out, loop.index, words), align=8)
                 for i in map(long, range(width)):
-                    entry = b.load(b.gep(table, [b.extract_element(layer, i)]))
+                    one = b.load_atomic(b.gep(at(out, loop.index, long), [i]), "monotonic", 8)
+                    entry = b.load(b.gep(table, [b.and_(one, long(LAYERS - 1))]))
                     size = b.insert_element(size, entry, i)
             # 52 bits under the exponent of 2.0 are uniform on [2, 4).
             bits = b.or_(b.lshr(word, every(words, 12)), every(words, 1 << 62))

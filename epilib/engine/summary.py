@@ -8,7 +8,6 @@ import numpy as np
 
 from epilib.engine.job import Job
 from epilib.engine.limits import Grid, require_memory
-from epilib.engine.progress import progress
 from epilib.engine.run import tidy
 from epilib.model import Scenario, render
 from epilib.model.symbols import Name, number, whole
@@ -130,7 +129,7 @@ def _summarize(job: Job, paths: int) -> Summary:
     )
     # The grouping depends on the request alone, so rounding is the same on any thread count.
     group = PILOT * min(16, max(1, 2000 // width))
-    with progress(paths * job.grid.steps, "step") as report:
+    with job.start(paths) as report:
         pilot, _, faults = job.run(0, min(paths, PILOT), report)
         job.check(faults, keeps_paths=False)
         summary = Summary(job, pilot)

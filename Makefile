@@ -1,0 +1,49 @@
+PYTHON ?= python3
+PORT ?= 8000
+NOTEBOOKS ?= $(filter-out $(SUMMARIES),$(wildcard book/*.ipynb)) $(SUMMARIES)
+# These two read the verdicts stored in the other notebooks, so they are refreshed last.
+SUMMARIES := book/scorecard.ipynb book/index.ipynb
+READY := .venv/.ready
+# Notebooks start whichever "python" comes first on the path.
+export PATH := $(CURDIR)/.venv/bin:$(PATH)
+BIN := .venv/bin
+
+.PHONY: book test lint lab serve refresh bench clean
+
+book: $(READY)  ## Execute every notebook and write the site to _build/html
+	$(BIN)/jupyter-book build . --all --warningiserror --keep-going
+
+test: $(READY)  ## Unit tests, browser tests and nbval
+	$(BIN)/pytest --nbval -n 2 --dist loadscope
+
+lint: $(READY)  ## ruff on all code, mypy on the source
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+lab: $(READY)  ## JupyterLab on the chapters
+	$(BIN)/jupyter lab book
+
+serve: _build/html/index.html  ## The built site, on this machine only
+	$(PYTHON) -m http.server $(PORT) --bind 127.0.0.1 --directory _build/html
+
+refresh: $(READY)  ## Store fresh outputs in NOTEBOOKS
+	EPILIB_PROGRESS=0 $(BIN)/jupyter nbconvert --to notebook --execute --inplace \
+		--CoalesceStreamsPreprocessor.enabled=True --ExecutePreprocessor.record_timing=False \
+		--ExecutePreprocessor.store_widget_state=False $(NOTEBOOKS)
+
+bench: $(READY)  ## Time epilib beside its peers
+	$(BIN)/pip install --quiet --no-build-isolation --constraint requirements.txt --editable ".[bench]"
+	$(BIN)/python benchmarks/run.py
+
+clean:
+	rm -rf _build
+
+_build/html/index.html:
+	$(MAKE) book
+
+$(READY): requirements.txt pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --requirement requirements.txt
+	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@

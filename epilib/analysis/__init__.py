@@ -1,0 +1,36 @@
+"""What can be said about any model: equilibria, R0, Itô's formula, thresholds, stationary laws."""
+
+from epilib.analysis.claims import Condition, Paper, Printed
+from epilib.analysis.estimates import Estimate, LongRun, long_run
+from epilib.analysis.invasion import InvasionRate, invasion_rate
+from epilib.analysis.ito import generator, noise_terms
+from epilib.analysis.skeleton import (
+    AnalysisError,
+    Equilibrium,
+    disease_free,
+    equilibria,
+    noise_free,
+    r0,
+)
+from epilib.analysis.stationary import StationaryLaw, stationary_density
+
+__all__ = [
+    "AnalysisError",
+    "Condition",
+    "Equilibrium",
+    "Estimate",
+    "InvasionRate",
+    "LongRun",
+    "Paper",
+    "Printed",
+    "StationaryLaw",
+    "disease_free",
+    "equilibria",
+    "generator",
+    "invasion_rate",
+    "long_run",
+    "noise_free",
+    "noise_terms",
+    "r0",
+    "stationary_density",
+]

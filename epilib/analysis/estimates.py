@@ -1,0 +1,155 @@
+"""Simulated values with their errors, and long-run statistics of any model."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from epilib.engine import Run, simulate
+from epilib.engine.limits import Grid
+from epilib.model import Scenario, render
+from epilib.model.symbols import Name, number, whole
+
+#: Standard errors in every comparison. A true claim fails such a test about once in 10,000.
+SIGMAS = 4.0
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """A value and its standard error. It prints only the digits that the error supports."""
+
+    value: float
+    stderr: float
+
+    @staticmethod
+    def of(samples: ArrayLike) -> "Estimate":
+        """Return the mean of independent samples, such as one number from each path."""
+        values = np.asarray(samples, float)
+        if values.ndim != 1 or len(values) < 2 or not np.isfinite(values).all():
+            raise ValueError("An estimate needs a flat list of two or more finite samples.")
+        return Estimate(float(values.mean()), float(values.std(ddof=1) / len(values) ** 0.5))
+
+    def _gap(self, other: "float | Estimate") -> tuple[float, float]:
+        error = math.hypot(self.stderr, getattr(other, "stderr", 0.0))
+        return self.value - float(other), SIGMAS * error + 1e-9 * abs(self.value)
+
+    def agrees(self, other: "float | Estimate") -> bool:
+        """Whether a number or an independent estimate lies within four standard errors."""
+        gap, margin = self._gap(other)
+        return abs(gap) <= margin
+
+    def above(self, other: "float | Estimate") -> bool:
+        """Whether this exceeds `other` by more than four standard errors."""
+        gap, margin = self._gap(other)
+        return gap > margin
+
+    def below(self, other: "float | Estimate") -> bool:
+        """Whether this falls short of `other` by more than four standard errors."""
+        gap, margin = self._gap(other)
+        return gap < -margin
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __repr__(self) -> str:
+        if self.stderr <= 1e-12 * abs(self.value) or not math.isfinite(self.stderr):
+            return f"{self.value:.6g}"
+        # One digit of the error, or two if it starts with 1.
+        places = -math.floor(math.log10(self.stderr / 1.95))
+        if places > 7:
+            power = math.floor(math.log10(max(abs(self.value), self.stderr)))
+            if power < -3:
+                return f"({Estimate(self.value / 10.0**power, self.stderr / 10.0**power)})e{power}"
+        value, error = (round(v, places) + 0.0 for v in (self.value, self.stderr))
+        return f"{value:.{max(places, 0)}f} ± {error:.{max(places, 0)}f}"
+
+
+@dataclass(frozen=True, repr=False)
+class LongRun:
+    """Statistics of independent paths after a burn-in, as returned by `long_run`.
+
+    Each path gives one time average, and the errors come from the scatter between paths. They
+    therefore allow for autocorrelation of any length, though not for too short a burn-in.
+    """
+
+    run: Run
+    burn_in: float
+
+    def samples(self, state: Name) -> np.ndarray:
+        """Return the values after the burn-in, of shape (paths, times)."""
+        return self.run[state][:, self.run.t >= self.burn_in]
+
+    def mean(self, state: Name) -> Estimate:
+        """Return the long-run mean."""
+        return Estimate.of(self.samples(state).mean(axis=1))
+
+    def variance(self, state: Name) -> Estimate:
+        """Return the long-run variance. If the true one is infinite, its error means nothing."""
+        values = self.samples(state)
+        return Estimate.of(((values - values.mean()) ** 2).mean(axis=1))
+
+    def trend(self, state: Name) -> Estimate:
+        """Return the mean of the second half less that of the first: zero if it has settled."""
+        early, late = np.array_split(self.samples(state), 2, axis=1)
+        return Estimate.of(late.mean(axis=1) - early.mean(axis=1))
+
+    def to_frame(self) -> Any:
+        """Return a tidy table: compartment, statistic, value and stderr."""
+        import pandas as pd
+
+        rows = [
+            (name, statistic.__name__, statistic(name).value, statistic(name).stderr)
+            for name in self.run.scenario.model.names
+            for statistic in (self.mean, self.variance, self.trend)
+        ]
+        return pd.DataFrame(rows, columns=["compartment", "statistic", "value", "stderr"])
+
+    def __repr__(self) -> str:
+        return f"LongRun({self.run!r}, burn_in={self.burn_in:g})"
+
+    def _repr_markdown_(self) -> str:
+        rows = [
+            (render.symbol(n), self.mean(n), self.variance(n), self.trend(n))
+            for n in self.run.scenario.model.names
+        ]
+        return render.markdown_table(("Long run", "Mean", "Variance", "Trend"), rows)
+
+
+def long_run(
+    scenario: Scenario,
+    t_end: float,
+    dt: float,
+    paths: int = 64,
+    seed: int | None = None,
+    save_every: float | None = None,
+    *,
+    burn_in: float | None = None,
+    **options: Any,
+) -> LongRun:
+    """Estimate the stationary law of any model by simulation.
+
+    Parameters
+    ----------
+    scenario, t_end, dt, paths, seed
+        As in `simulate`. The errors are trustworthy from about 30 paths.
+    save_every : float, optional
+        By default, about 2,000 times are kept.
+    burn_in : float, optional
+        The time to discard, by default a fifth of `t_end`. Check it with `LongRun.trend`.
+    **options
+        Passed to `simulate`.
+
+    Returns
+    -------
+    LongRun
+    """
+    grid = Grid.of(t_end, dt)
+    start = grid.t_end / 5 if burn_in is None else number(burn_in, "burn_in")
+    if save_every is None:
+        save_every = max(1, grid.steps // 2000) * grid.dt
+    if start < 0 or (Grid.of(t_end, dt, save_every).times() >= start).sum() < 2:
+        raise ValueError(f"burn_in={start:g} must be 0 or more, and leave two saved times.")
+    run = simulate(scenario, t_end, dt, whole(paths, "paths", 2), seed, save_every, **options)
+    return LongRun(run, start)

@@ -1,0 +1,122 @@
+"""The invasion rate: how fast a rare infection grows."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from epilib.analysis.estimates import Estimate
+from epilib.analysis.ito import generator, noise_terms
+from epilib.analysis.linearisation import assign, from_equations, growth, keep, linearised, signed
+from epilib.analysis.renormalised import simulated_rate
+from epilib.analysis.skeleton import AnalysisError, slopes
+from epilib.analysis.stationary import SpeedMeasure
+from epilib.engine.job import read_seed
+from epilib.model import Model, Scenario
+from epilib.model.symbols import known, number
+
+
+@dataclass(frozen=True, repr=False)
+class InvasionRate(Estimate):
+    """The result of `invasion_rate`.
+
+    Attributes
+    ----------
+    value, stderr : float
+        The rate per unit time, and its standard error, which is 0 where the value is exact.
+    method : {"formula", "quadrature", "simulation"}
+        How it was found.
+    dt, bias : float
+        For a simulation, its step and the size of the step bias that remains.
+    """
+
+    method: str
+    dt: float = 0.0
+    bias: float = 0.0
+
+    def _repr_markdown_(self) -> str:
+        return rf"$\lambda$ = {self!r} (by {self.method})"
+
+
+@lru_cache(maxsize=256)
+def _shares(model: Model) -> Model:
+    """Return the equations of the infected compartments' shares of their sum."""
+    shares = [s / sum(model.states) for s in model.states]
+    rows = sp.Matrix([[generator(model, u), *noise_terms(model, u)] for u in shares])
+    return from_equations(model.states, rows.applyfunc(sp.factor) * sum(model.states))
+
+
+def _exact(system: Scenario) -> InvasionRate | None:
+    model = system.model
+    cases, others = model.infected, model.states[len(model.infected) :]
+    columns = model.drift.row_join(model.diffusion)
+    if not others:
+        drift, *noises = (
+            system.evaluate(slopes(columns[:, j], cases)) for j in range(columns.cols)
+        )
+        if all(np.array_equal(b, b[0, 0] * np.eye(len(b))) for b in noises):
+            top = np.linalg.eigvals(drift).real.max() - sum(b[0, 0] ** 2 for b in noises) / 2
+            return InvasionRate(float(top), 0.0, "formula")
+        if len(cases) > 2 or signed(model):
+            return None
+        driver = assign(_shares(model), system, {s.name: 0.5 for s in cases})
+    elif len(cases) == 1:
+        # The mean of a stable linear process is its equilibrium, whatever the noise.
+        parts = sp.ImmutableMatrix([growth(model), *columns[1:, :]])
+        if not slopes(parts, others).has(*others):
+            pull = system.evaluate(slopes(model.drift[1:, :], others))
+            if np.linalg.eigvals(pull).real.max() < -1e-12 * np.abs(pull).max():
+                return InvasionRate(system.evaluate(growth(model)), 0.0, "formula")
+        driver = assign(keep(model, others), system)
+    else:
+        return None
+    with suppress(AnalysisError):
+        measure = SpeedMeasure(driver)
+        at = dict(zip(driver.model.names, measure.states, strict=True))
+        return InvasionRate(measure.average(system.evaluate(growth(model), at)), 0.0, "quadrature")
+    return None
+
+
+def invasion_rate(
+    scenario: Scenario, seed: int | None = 0, *, tolerance: float = 7e-4, method: str = "auto"
+) -> InvasionRate:
+    """Return the exponential growth rate of a rare infection.
+
+    This is the top Lyapunov exponent of the infected compartments, linearised about the
+    disease-free process with that process's own noise. It is exact where the linear system has
+    constant commuting coefficients, a growth rate linear in a linear disease-free process, or one
+    free dimension. Otherwise the linear system is simulated and renormalised as it goes.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The model and its parameters. A closed population takes its total from the initial state.
+    seed : int, optional
+        For the simulation, if one is needed. It is fixed by default, so that sweeps repeat.
+    tolerance : float
+        The standard error to aim for. The work is capped at a few seconds, and the result carries
+        the error that was reached.
+    method : {"auto", "simulation"}
+        "simulation" ignores the exact routes, to check them.
+
+    Returns
+    -------
+    InvasionRate
+
+    Raises
+    ------
+    AnalysisError
+        If there is no disease-free process, or the model cannot be linearised there.
+    """
+    seed, method = read_seed(seed), known(method, ("auto", "simulation"), "The method")
+    if number(tolerance, "tolerance") <= 0:
+        raise ValueError(f"tolerance must be greater than zero, not {tolerance}.")
+    rates = []
+    for system in linearised(scenario):
+        if not (rate := _exact(system) if method == "auto" else None):
+            found, dt, bias = simulated_rate(system, seed, float(tolerance))
+            rate = InvasionRate(found.value, found.stderr, "simulation", dt, bias)
+        rates.append(rate)
+    return max(rates, key=float)

@@ -1,0 +1,107 @@
+"""The equations of a rare infection: linear in the cases, driven by the disease-free process."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from epilib.analysis.ito import generator
+from epilib.analysis.skeleton import AnalysisError, disease_free, slopes, without_infection
+from epilib.model import Flow, Model, Scenario
+
+
+def from_equations(
+    states: Iterable[sp.Symbol], rows: sp.MatrixBase, infected: Iterable[sp.Symbol] = ()
+) -> Model:
+    """Make a model from a matrix whose first column is the drift and the rest the diffusion."""
+    states = list(states)
+    flows = [Flow(None, state, rate) for state, rate in zip(states, rows[:, 0], strict=True)]
+    noise = [
+        dict(zip(states, column, strict=True)) for column in rows.T.tolist()[1:] if any(column)
+    ]
+    return Model(states, infected, flows, noise)
+
+
+@lru_cache(maxsize=256)
+def _blocks(model: Model) -> list[Model]:
+    from scipy.sparse.csgraph import connected_components
+
+    empty = dict.fromkeys(model.infected, sp.S.Zero)
+    free = sp.Matrix.hstack(*without_infection(model))
+    columns = model.drift.row_join(model.diffusion)[[model.index(s) for s in model.infected], :]
+    matrices = [slopes(columns[:, j], model.infected).xreplace(empty) for j in range(columns.cols)]
+    if any(matrix.has(sp.nan, sp.zoo) for matrix in matrices):
+        raise AnalysisError(
+            "The model cannot be linearised at the disease-free state: a rate or a noise has no "
+            "finite slope there, as with sqrt(I). A rare infection then has no exponential growth "
+            "rate. Study it with simulate."
+        )
+    links = sum(np.array(matrix.tolist()) != 0 for matrix in matrices)
+    count, labels = connected_components(links, connection="strong")
+    result = []
+    for label in range(count):
+        members = np.flatnonzero(labels == label).tolist()
+        cases = [model.infected[i] for i in members]
+        rows = sp.Matrix.hstack(*(m[members, members] * sp.Matrix(cases) for m in matrices))
+        # Keep the uninfected compartments that the cases feel, directly or not.
+        states = list(cases)
+        while new := [s for s in model.states if s in rows.free_symbols and s not in states]:
+            states, rows = states + new, rows.col_join(free[[model.index(s) for s in new], :])
+        result.append(from_equations(states, rows, cases))
+    return result
+
+
+@lru_cache(maxsize=256)
+def keep(model: Model, states: tuple[sp.Symbol, ...]) -> Model:
+    """Return the equations of some compartments; any others in them become parameters."""
+    rows = model.drift.row_join(model.diffusion)[[model.index(s) for s in states], :]
+    return from_equations(states, rows, [s for s in model.infected if s in states])
+
+
+def assign(model: Model, *sources: Scenario | dict[str, float]) -> Scenario:
+    """Give a derived model its values, by name; later sources win."""
+    values: dict[str, float] = {}
+    for s in sources:
+        values |= {**s.parameters, **s.initial} if isinstance(s, Scenario) else s
+    parameters = {symbol: values[symbol.name] for symbol in model.parameters}
+    return Scenario(model, parameters, {name: values[name] for name in model.names})
+
+
+def linearised(scenario: Scenario) -> list[Scenario]:
+    """Return one linear system for each group of infected compartments that feed one another.
+
+    Its infected compartments come first and start at 1. The uninfected ones start at the
+    disease-free equilibrium, and are parameters if no noise moves them from there.
+    """
+    rest, result = disease_free(scenario), []
+    for block in _blocks(scenario.model):
+        k = len(block.infected)
+        system = assign(block, scenario, rest, dict.fromkeys(block.names[:k], 1.0))
+        with np.errstate(all="ignore"):
+            values = system.evaluate(block.drift.row_join(block.diffusion))
+        if not np.isfinite(values).all():
+            raise AnalysisError(
+                "The model cannot be linearised at the disease-free state: a rate has no finite "
+                "slope there, as with I**p for p < 1. Study it with simulate."
+            )
+        if np.abs(values[k:, 1:]).max(initial=0) <= 1e-13 * max(rest.values()):
+            system = assign(keep(block, block.infected), system)
+        result.append(system)
+    return result
+
+
+@lru_cache(maxsize=256)
+def signed(model: Model) -> bool:
+    """Whether noise from one infected compartment can push another below zero."""
+    others = {s: set(model.infected) - {s} for s in model.infected}
+    return any(model.diffusion[model.index(s), :].free_symbols & others[s] for s in others)
+
+
+@lru_cache(maxsize=256)
+def growth(model: Model) -> sp.Expr:
+    """Return the drift of the log of the infection's size, whose long-run mean is the rate."""
+    if len(model.infected) == 1:
+        return generator(model, sp.log(model.infected[0])).xreplace({model.infected[0]: sp.S.One})
+    power = 2 if signed(model) else 1
+    return generator(model, sp.log(sum(s**power for s in model.infected)) / power)

@@ -1,0 +1,30 @@
+"""Figures, tables, verdicts and the explorer."""
+
+from epilib.display.diagrams import diagram
+from epilib.display.maps import threshold_map
+from epilib.display.plots import legend, panels, plot_histogram, plot_paths
+from epilib.display.style import GREY, INK, colour, use_style
+from epilib.display.tables import Markdown, parameter_table, table
+from epilib.display.verdicts import compare, contradicted, differs, locate, reproduced, uncheckable
+
+__all__ = [
+    "GREY",
+    "INK",
+    "Markdown",
+    "colour",
+    "compare",
+    "contradicted",
+    "diagram",
+    "differs",
+    "legend",
+    "locate",
+    "panels",
+    "parameter_table",
+    "plot_histogram",
+    "plot_paths",
+    "reproduced",
+    "table",
+    "threshold_map",
+    "uncheckable",
+    "use_style",
+]

@@ -1,0 +1,84 @@
+"""Maps of extinction and persistence over two parameters."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from matplotlib.axes import Axes
+
+from epilib.analysis import Condition
+from epilib.display.plots import legend, panels
+from epilib.display.style import GREY, INK, mathtext
+from epilib.engine import Sweep
+from epilib.model import Scenario
+
+_FILLS = {"extinction": "#BBDDF2", "persistence": "#F7CDAE"}
+
+
+def threshold_map(
+    rates: Sweep | Mapping[str, Any],
+    scenario: Scenario | None = None,
+    conditions: Iterable[Condition] = (),
+    *,
+    rate: Any = None,
+    linked: Mapping[str, Any] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the curve on which the invasion rate is zero, and the regions that theorems claim.
+
+    Parameters
+    ----------
+    rates : Sweep or dict
+        A `sweep` of `invasion_rate` over two parameters, horizontal first; or their two grids by
+        name, if `rate` is given.
+    scenario : Scenario, optional
+        Supplies the other parameters to `conditions` and to a formula in `rate`.
+    conditions : list of Condition, optional
+        Regions to shade; the rest stays white. Without any, the sign of the rate is shaded.
+    rate : Expr or array, optional
+        The invasion rate as a formula, or its values on the two grids.
+    linked : dict, optional
+        Parameters that move with the axes, such as ``{"sigma2": sigma1}``.
+    ax : Axes, optional
+        Where to draw; call `legend` afterwards. By default a new figure, with its legend.
+
+    Returns
+    -------
+    Axes
+    """
+    axes = rates.axes if isinstance(rates, Sweep) else rates
+    rate, conditions = np.asarray(rates) if isinstance(rates, Sweep) else rate, list(conditions)
+    if len(axes) != 2 or rate is None or min(map(len, axes.values())) < 2:
+        raise ValueError("A map needs two parameters with two or more values each, and a rate.")
+    grids = [np.asarray(values, float) for values in axes.values()]
+    fine = [np.linspace(grid.min(), grid.max(), 500) for grid in grids]
+
+    def over(expr: Any, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        if scenario is None:
+            raise ValueError("Pass the scenario, which supplies the formulas' other parameters.")
+        at = dict(zip(map(str, axes), (x[None, :], y[:, None]), strict=True))
+        with np.errstate(all="ignore"):
+            at |= {name: scenario.evaluate(value, at) for name, value in (linked or {}).items()}
+            return scenario.evaluate(expr, at)
+
+    values = over(rate, *grids) if isinstance(rate, sp.Expr) else np.asarray(rate, float).T
+    alone, ax = ax is None, ax or panels(height=4.2)[1][0]
+    for (promise, fill), sign in zip(_FILLS.items(), (-1, 1), strict=True):
+        if claims := [c.holds for c in conditions if c.promises == promise]:
+            held = np.any([over(claim, *fine) for claim in claims], axis=0)
+            ax.contourf(*fine, held, [0.5, 1.5], colors=[fill])
+            ax.fill([], [], color=fill, label=f"theorem: {promise}")
+        elif not conditions:
+            ax.contourf(*grids, sign * values, [0, 1e300], colors=[fill])
+            ax.fill([], [], color=fill, label=rf"$\lambda {'<' if sign < 0 else '>'} 0$")
+    if conditions:
+        ax.fill([], [], facecolor="white", edgecolor=GREY, label="no theorem")
+    ax.contour(*grids, values, [0], colors=[INK], linewidths=1.8)
+    ax.plot([], [], color=INK, lw=1.8, label=r"$\lambda = 0$")
+    meanings = scenario.model.meanings if scenario else {}
+    labels = [f"{meanings.get(str(name), '')} {mathtext(str(name))}".strip() for name in axes]
+    ax.set(xlabel=labels[0], ylabel=labels[1])
+    if alone:
+        legend(ax.figure)
+    return ax

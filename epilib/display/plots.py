@@ -1,0 +1,152 @@
+"""Plots of paths and of their distributions."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from epilib.analysis import noise_free
+from epilib.display.style import INK, WIDTH, colour, mathtext
+from epilib.engine import Run
+from epilib.model.symbols import Name
+
+
+def panels(
+    count: int = 1, titles: Sequence[str] = (), columns: int = 2, height: float = 0, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """Open a figure as wide as the page.
+
+    Parameters
+    ----------
+    count : int
+        The number of panels.
+    titles : list of str, optional
+        One for each panel.
+    columns : int
+        Panels in a row. More than two are hard to read on a phone.
+    height : float, optional
+        Of one row, in inches.
+    **options
+        For `matplotlib.pyplot.subplots`, such as ``sharey=True``.
+
+    Returns
+    -------
+    figure : Figure
+    axes : list of Axes
+    """
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    size = WIDTH, rows * (height or (3.4 if count == 1 else 2.9 if rows == 1 else 2.3))
+    figure, grid = plt.subplots(
+        rows, columns, figsize=size, squeeze=False, layout="constrained", **options
+    )
+    for ax in grid.flat[count:]:
+        ax.remove()
+    for ax, title in zip(grid.flat, titles, strict=False):
+        ax.set_title(title)
+    return figure, list(grid.flat[:count])
+
+
+def legend(figure: Any, columns: int = 4) -> None:
+    """Put one legend above a figure, with each label of its panels once."""
+    entries: dict[str, Any] = {}
+    for ax in figure.axes:
+        handles, labels = ax.get_legend_handles_labels()
+        for handle, label in zip(handles, labels, strict=True):
+            entries.setdefault(label, handle)
+    figure.legends.clear()
+    figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
+
+
+def plot_paths(
+    run: Run,
+    states: Name | Iterable[Name] | None = None,
+    ax: Axes | None = None,
+    *,
+    paths: int = 1,
+    band: bool = True,
+    skeleton: bool = True,
+    log: bool = False,
+) -> Axes:
+    """Draw the first paths of a run over the band that holds most of them.
+
+    Parameters
+    ----------
+    run : Run
+        The paths.
+    states : name or list of names, optional
+        The compartments to draw; by default all.
+    ax : Axes, optional
+        Where to draw; call `legend` afterwards. By default a new figure, with its legend.
+    paths : int
+        How many paths to draw as lines.
+    band : bool
+        Shade from the 5% to the 95% quantile, if the run has 20 paths or more.
+    skeleton : bool
+        Add the noise-free solution as a dashed line.
+    log : bool
+        Use a logarithmic scale, which leaves out values that are not positive.
+
+    Returns
+    -------
+    Axes
+    """
+    names, alone = run.scenario.model.names, ax is None
+    ax = ax or panels()[1][0]
+    chosen = [states] if isinstance(states, str) or not np.iterable(states) else list(states)  # type: ignore[arg-type]
+    chosen = list(names) if states is None else chosen
+    solution = noise_free(run.scenario, run.t) if skeleton else {}
+    band = band and run.paths >= 20
+    for state in map(str, chosen):
+        values, tint = run[state], colour(state, names)
+        if band:
+            limits = np.nanquantile(values, [0.05, 0.95], axis=0)
+            ax.fill_between(run.t, limits[0], limits[1], color=tint, alpha=0.2, linewidth=0)
+        ax.plot(run.t, values[:paths].T, color=tint, lw=1.0, alpha=1 if paths < 3 else 0.6)
+        ax.plot([], [], color=tint, label=mathtext(state))
+        if skeleton:
+            ax.plot(run.t, solution[state], "--", color=INK, lw=1.0)
+    if band:
+        ax.fill_between([], [], color=INK, alpha=0.15, linewidth=0, label="90% of paths")
+    if skeleton:
+        ax.plot([], [], "--", color=INK, lw=1.0, label="without noise")
+    if log:
+        ax.set_yscale("log", nonpositive="mask")
+    ax.set(xlabel="time $t$", ylabel=mathtext(str(chosen[0])) if len(chosen) == 1 else "size")
+    if alone:
+        legend(ax.figure)
+    return ax
+
+
+def plot_histogram(
+    samples: ArrayLike, state: Name, ax: Axes | None = None, *, bins: Any = 60, label: str = ""
+) -> Axes:
+    """Draw samples of a compartment as a density, in its colour.
+
+    Parameters
+    ----------
+    samples : array
+        Of any shape.
+    state : Symbol or str
+        The compartment.
+    ax : Axes, optional
+        Where to draw; by default a new figure.
+    bins : int or array
+        As in `numpy.histogram`. Samples beyond given edges still count towards the total.
+    label : str, optional
+        For the legend.
+
+    Returns
+    -------
+    Axes
+    """
+    ax, values = ax or panels()[1][0], np.ravel(samples)
+    counts, edges = np.histogram(values, bins)
+    heights = counts / (len(values) * np.diff(edges))
+    ax.stairs(heights, edges, fill=True, color=colour(state), alpha=0.55, label=label)
+    ax.set(xlabel=mathtext(str(state)), ylabel="density")
+    return ax

@@ -1,0 +1,75 @@
+"""The book's figure style. Each compartment keeps one colour-blind-safe colour."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib as mpl
+import sympy as sp
+
+# Okabe and Ito's palette.
+_COMPARTMENTS = {"S": "#0072B2", "E": "#E69F00", "I": "#D55E00", "Q": "#CC79A7", "R": "#009E73"}
+_SPARE = ("#56B4E9", "#882255", "#999933", "#332288", "#44AA99", "#777777")
+#: For what is not a compartment: theory, bounds and the noise-free solution; and lesser marks.
+INK, GREY = "#222222", "#8A8A8A"
+#: The width of every figure in inches. At this width its text can still be read on a phone.
+WIDTH = 6.4
+
+STYLE: dict[Any, Any] = {
+    "figure.figsize": (WIDTH, 3.4),
+    "figure.dpi": 140,
+    "figure.constrained_layout.use": True,
+    "font.size": 11,
+    "axes.titlesize": 11,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.xmargin": 0,
+    "axes.prop_cycle": mpl.cycler(color=[INK, *_SPARE]),  # type: ignore[attr-defined]
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": True,
+    "lines.linewidth": 1.4,
+    "legend.frameon": False,
+    "legend.fontsize": 10,
+    "legend.handlelength": 1.6,
+    "legend.columnspacing": 1.2,
+    "xtick.labelsize": 10,
+    "ytick.labelsize": 10,
+}
+
+
+def use_style() -> None:
+    """Apply the book's style to all later Matplotlib figures."""
+    mpl.rcParams.update(STYLE)
+
+
+def colour(name: Any, names: Sequence[str] = ()) -> str:
+    """Return a compartment's colour.
+
+    Parameters
+    ----------
+    name : Symbol or str
+        S, E, I, Q and R have fixed colours.
+    names : list of str, optional
+        All of the model's compartments. The others take the free colours in this order.
+
+    Returns
+    -------
+    str
+    """
+    if str(name) in _COMPARTMENTS:
+        return _COMPARTMENTS[str(name)]
+    free = [c for n, c in _COMPARTMENTS.items() if n not in names] + list(_SPARE)
+    others = [n for n in (*names, str(name)) if n not in _COMPARTMENTS]
+    return free[others.index(str(name)) % len(free)]
+
+
+def mathtext(item: Any) -> str:
+    """Return a name or an expression as a label that Matplotlib can typeset."""
+    from matplotlib.mathtext import MathTextParser
+
+    text = f"${sp.latex(sp.Symbol(item) if isinstance(item, str) else item)}$"
+    try:
+        MathTextParser("path").parse(text)
+    except ValueError:
+        return str(item).replace("$", r"\$")
+    return text
