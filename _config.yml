@@ -18,6 +18,7 @@ sphinx:
   extra_extensions: [sphinx_proof]
   config:
     numfig: false
+    proof_title_format: " %t"
     nb_render_markdown_format: myst
     nb_merge_streams: true
     bibtex_reference_style: author_year

@@ -4,7 +4,7 @@ from epilib.display.diagrams import diagram
 from epilib.display.maps import threshold_map
 from epilib.display.plots import legend, panels, plot_histogram, plot_paths
 from epilib.display.style import GREY, INK, colour, use_style
-from epilib.display.tables import Markdown, parameter_table, table
+from epilib.display.tables import Markdown, equation, parameter_table, table
 from epilib.display.verdicts import compare, contradicted, differs, locate, reproduced, uncheckable
 
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "contradicted",
     "diagram",
     "differs",
+    "equation",
     "legend",
     "locate",
     "panels",

@@ -46,7 +46,9 @@ def diagram(model: Model) -> Axes:
         ax.plot(*zip(*points[:-1], strict=True), color=INK, lw=1)
         style = {"arrowstyle": "-|>", "color": INK, "lw": 1, "shrinkA": 0, "shrinkB": 0}
         ax.annotate("", points[-1], points[-2], arrowprops=style)
-        label = ax.text(*at, mathtext(rate), size=11, **{"ha": "center", "va": "bottom", **align})
+        label = ax.text(
+            *at, mathtext(rate, model.states), size=11, **{"ha": "center", "va": "bottom", **align}
+        )
         if label.get_window_extent().width > room * figure.dpi or sp.denom(sp.together(rate)) != 1:
             key.append(f"$f_{{{len(key) + 1}}}$ = {label.get_text()}")
             label.set_text(f"$f_{{{len(key)}}}$")

@@ -6,6 +6,8 @@ from typing import Any
 import matplotlib as mpl
 import sympy as sp
 
+from epilib.model.render import latex
+
 # Okabe and Ito's palette.
 _COMPARTMENTS = {"S": "#0072B2", "E": "#E69F00", "I": "#D55E00", "Q": "#CC79A7", "R": "#009E73"}
 _SPARE = ("#56B4E9", "#882255", "#999933", "#332288", "#44AA99", "#777777")
@@ -63,11 +65,11 @@ def colour(name: Any, names: Sequence[str] = ()) -> str:
     return free[others.index(str(name)) % len(free)]
 
 
-def mathtext(item: Any) -> str:
+def mathtext(item: Any, states: Sequence[sp.Symbol] = ()) -> str:
     """Return a name or an expression as a label that Matplotlib can typeset."""
     from matplotlib.mathtext import MathTextParser
 
-    text = f"${sp.latex(sp.Symbol(item) if isinstance(item, str) else item)}$"
+    text = f"${latex(sp.Symbol(item) if isinstance(item, str) else item, states)}$"
     try:
         MathTextParser("path").parse(text)
     except ValueError:

@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from epilib.model import Model, Scenario
-from epilib.model.render import markdown_table, symbol
+from epilib.model.render import latex, markdown_table, symbol
 
 #: The type under which an output stores its verdicts, for nbval and the scorecard.
 RECORDS = "application/vnd.epilib.verdicts+json"
@@ -34,7 +34,7 @@ def _cell(value: Any, digits: int) -> str:
         return "yes" if value else "no"
     if isinstance(value, float | np.floating):
         return f"{value + 0.0:.{digits}g}"
-    return f"${sp.latex(value)}$" if isinstance(value, sp.Basic) else str(value)
+    return f"${latex(value)}$" if isinstance(value, sp.Basic) else str(value)
 
 
 def table(header: Iterable[Any], rows: Iterable[Iterable[Any]], digits: int = 4) -> Markdown:
@@ -55,6 +55,25 @@ def table(header: Iterable[Any], rows: Iterable[Iterable[Any]], digits: int = 4)
     """
     lines = [[_cell(value, digits) for value in row] for row in (header, *rows)]
     return Markdown(markdown_table(lines[0], lines[1:]))
+
+
+def equation(left: str, right: Any, model: Model | None = None) -> Markdown:
+    """Display ``left = right``.
+
+    Parameters
+    ----------
+    left : str
+        LaTeX.
+    right : Expr
+        A formula.
+    model : Model, optional
+        Its compartments are written after the parameters, in their declared order.
+
+    Returns
+    -------
+    Markdown
+    """
+    return Markdown(f"$${left} = {latex(right, model.states if model else ())}$$")
 
 
 def parameter_table(model: Model, scenarios: Mapping[str, Scenario] | None = None) -> Markdown:

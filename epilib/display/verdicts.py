@@ -29,7 +29,9 @@ Checks = Mapping[str, Any]
 def _record(
     paper: Paper, kind: str, item: str, verdict: str, note: str, place: str
 ) -> dict[str, str]:
-    anchor = re.sub(r"[^a-z0-9]+", "-", f"{kind} {place}".lower()).strip("-")
+    anchor = re.sub(
+        r"[^a-z0-9]+", "-", f"verdict {'values' * (kind == 'number')} {place}".lower()
+    ).strip("-")
     return dict(paper=paper.key, kind=kind, item=item, verdict=verdict, note=note, anchor=anchor)
 
 

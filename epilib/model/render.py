@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
 
 if TYPE_CHECKING:
     from epilib.model.declaration import Model
 
 # Characters of LaTeX that fit on one line of a page, roughly.
-_LINE = 125
+_LINE = 150
 
 
 def symbol(name: Any) -> str:
@@ -26,10 +27,31 @@ def markdown_table(header: Iterable[Any], rows: Iterable[Iterable[Any]]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def _signed(expr: sp.Expr, suffix: str = "") -> str:
+class _Printer(LatexPrinter):
+    def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
+        terms = expr.as_ordered_terms()
+        return sorted(terms, key=lambda t: (t.could_extract_minus_sign(), not t.is_number))
+
+
+def latex(expr: Any, states: Sequence[sp.Symbol] = ()) -> str:
+    """Return LaTeX in a modeller's order: parameters before compartments, gains before losses."""
+    if not states or not isinstance(expr, sp.Basic):
+        return _Printer().doprint(expr)
+    # SymPy sorts by name, so stand-ins whose names sort well are printed as the originals.
+    slots = {state: sp.Symbol(f"\uffff{i:04}") for i, state in enumerate(states)}
+    names = {slot: sp.latex(state) for state, slot in slots.items()}
+    sums = {a for m in expr.atoms(sp.Mul) for a in m.args if a.is_Add and not a.has(*states)}
+    grouped = {a: sp.Symbol(f" {i:04}") for i, a in enumerate(sorted(sums, key=str))}
+    names |= {slot: rf"\left({latex(a)}\right)" for a, slot in grouped.items()}
+    expr = expr.replace(lambda e: e.is_Mul, lambda e: sp.Mul(*(grouped.get(a, a) for a in e.args)))
+    return _Printer({"symbol_names": names}).doprint(expr.xreplace(slots))
+
+
+def _signed(expr: sp.Expr, model: Model, suffix: str = "") -> str:
     negative = expr.could_extract_minus_sign()
     size = -expr if negative else expr
-    text = rf"\left({sp.latex(size)}\right)" if size.is_Add else sp.latex(size)
+    text = latex(size, model.states)
+    text = rf"\left({text}\right)" if size.is_Add else text
     return f"{'-' if negative else '+'} {text}{suffix}"
 
 
@@ -37,13 +59,15 @@ def equations(model: Model) -> str:
     """Return the model's equations, with the terms in the order of its flows."""
     rows = []
     for i, state in enumerate(model.states):
-        terms = [_signed(f.sign(state) * f.rate) for f in model.flows if f.sign(state)]
+        terms = [_signed(f.sign(state) * f.rate, model) for f in model.flows if f.sign(state)]
         if terms:
             terms[0] = r"\Big[" + terms[0].removeprefix("+ ")
             terms[-1] += r"\Big]\,dt"
         for j, factor in enumerate(model.diffusion[i, :]):
             if factor != 0:
-                terms.append(_signed(factor, rf"\,dB_{{{j + 1 if len(model.noise) > 1 else ''}}}"))
+                terms.append(
+                    _signed(factor, model, rf"\,dB_{{{j + 1 if len(model.noise) > 1 else ''}}}")
+                )
         lines = [""]
         for term in terms or ["0"]:
             if lines[-1] and len(lines[-1] + term) > _LINE:
