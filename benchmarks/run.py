@@ -1,0 +1,189 @@
+"""Time epilib beside its peers and print the tables of the chapter "Numerical methods"."""
+
+import os
+import platform
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import peers
+
+from epilib import Estimate, Scenario, simulate
+from epilib.model.render import markdown_table
+from epilib.papers.li2018 import PAPER
+
+PATHS, STEPS, ROUNDS = 2048, 10_000, 5
+SCENARIO = PAPER.scenarios["Figure 2"]
+PRELUDE = (
+    "from epilib import simulate, summarize\n"
+    "from epilib.papers.li2018 import PAPER\n"
+    "case = PAPER.scenarios['Figure 2']\n"
+)
+
+
+def ours(paths: int, steps: int, scenario: Scenario = SCENARIO, **options: Any) -> np.ndarray:
+    """Return the final states, through the public `simulate`."""
+    settings: dict[str, Any] = {"scheme": "milstein", "threads": 1, **options}
+    t_end = steps * peers.DT
+    return simulate(scenario, t_end, peers.DT, paths, 1, t_end, **settings).values[:, :, -1]
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Pin this thread, and the threads that it starts, to one core where the system allows it."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+def best(jobs: dict[str, Callable[[], Any]]) -> dict[str, float]:
+    """Return each job's best time. The jobs take turns, so a busy spell slows them all alike."""
+    times = dict.fromkeys(jobs, np.inf)
+    for _ in range(ROUNDS):
+        for name, job in jobs.items():
+            start = time.perf_counter()
+            job()
+            times[name] = min(times[name], time.perf_counter() - start)
+    return times
+
+
+def require_same_problem(finals: dict[str, np.ndarray]) -> None:
+    """Stop unless all solvers agree on the mean and variance of every final compartment."""
+    reference = finals["epilib, Milstein"]
+    for name, final in finals.items():
+        for a, b in zip(final.T, reference.T, strict=True):
+            moments = (a, b), ((a - a.mean()) ** 2, (b - b.mean()) ** 2)
+            if a.dtype != float or not all(Estimate.of(x).agrees(Estimate.of(y)) for x, y in moments):
+                sys.exit(f"{name} solved another problem than epilib did.")
+
+
+def fresh(code: str, **env: str) -> tuple[float, str]:
+    """Return the time and the output of a fresh process."""
+    start, command = time.perf_counter(), [sys.executable, "-c", PRELUDE + code]
+    output = subprocess.check_output(command, env=os.environ | env, text=True)
+    return time.perf_counter() - start, output
+
+
+def start_up() -> tuple[float, float]:
+    """Return the median times to a first result with an empty and with a full cache."""
+    times = []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as folder:
+            code = "simulate(case, 1, 0.01, 100, 1)"
+            times.append([fresh(code, EPILIB_CACHE=folder)[0] for _ in range(2)])
+    cold, warm = np.median(times, axis=0)
+    return cold, warm
+
+
+def summary_cost(paths: int, t_end: int) -> np.ndarray:
+    """Return the seconds and the peak memory of `summarize` in a fresh process."""
+    # Linux hands a child its parent's ru_maxrss, so the child's own high-water mark is read.
+    code = f"""
+import pathlib, resource, time
+simulate(case, 1, 0.01)
+start = time.perf_counter()
+summarize(case, {t_end}, 0.01, {paths}, 1, {t_end} / 10)
+status = pathlib.Path("/proc/self/status")
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+peak = status.read_text().split("VmHWM:")[1].split()[0] if status.exists() else peak
+print(time.perf_counter() - start, peak)
+"""
+    return np.array(fresh(code)[1].split(), float)
+
+
+def time_to_stop() -> float:
+    """Return the seconds from Ctrl-C to the end of a long simulation."""
+    code = """
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+simulate(case, 1, 0.01)
+print(flush=True)
+try:
+    simulate(case, 1e6, 0.01, 10_000, 1, 1e6)
+except KeyboardInterrupt:
+    print(flush=True)
+"""
+    with subprocess.Popen([sys.executable, "-c", PRELUDE + code], stdout=subprocess.PIPE) as child:
+        assert child.stdout
+        child.stdout.readline()
+        time.sleep(1)
+        start = time.perf_counter()
+        child.send_signal(signal.SIGINT)
+        child.stdout.readline()
+        return time.perf_counter() - start
+
+
+def machine() -> str:
+    """Describe the hardware and the versions."""
+    info, name = Path("/proc/cpuinfo"), platform.processor()
+    if info.exists() and "model name" in (text := info.read_text()):
+        name = text.split("model name")[1].splitlines()[0].strip(": \t")
+    versions = ", ".join(f"{p} {version(p)}" for p in ("numba", "numpy", "diffrax", "jax"))
+    return f"{name}, {os.cpu_count()} cores; Python {platform.python_version()}, {versions}"
+
+
+def main() -> None:
+    """Run every measurement."""
+    os.environ["EPILIB_PROGRESS"] = "0"
+    # Without transmission, these cases fall through the subnormal numbers early in the run.
+    dying = SCENARIO.replace(beta=0, E=1e-305, I=1e-305, Q=1e-305)
+    with one_core():
+        loop = peers.numba_loop(SCENARIO)
+        solvers = {
+            "epilib, Milstein": ours,
+            "epilib, positive": partial(ours, scheme="positive"),
+            "plain numba loop": loop,
+            "NumPy over paths": peers.numpy_over_paths(SCENARIO),
+            "diffrax, Euler": peers.diffrax_vmap(SCENARIO),
+        }
+        jobs: dict[str, Any] = {name: partial(s, PATHS, STEPS) for name, s in solvers.items()}
+        require_same_problem({name: job() for name, job in jobs.items()})
+        jobs["dying"] = partial(ours, PATHS, STEPS, dying, scheme="positive")
+        t = best(jobs | {"single": partial(ours, 1, 10**6), "single loop": partial(loop, 1, 10**6)})
+    t |= best({f"{n} threads": partial(ours, PATHS, STEPS, threads=n) for n in (1, 2)})
+    cold, warm = start_up()
+    small, large, long = summary_cost(10**5, 10), summary_cost(10**6, 10), summary_cost(10**5, 100)
+
+    base = t["epilib, Milstein"]
+    rows = [
+        ("Speed against NumPy over paths", t["NumPy over paths"] / base, "≥", 9),
+        ("Speed against the plain numba loop", t["plain numba loop"] / base, "≥", 5),
+        ("Speed against diffrax", t["diffrax, Euler"] / base, "≥", 20),
+        ("Speed on one path of 10⁶ steps, against that loop", t["single loop"] / t["single"], "≥", 2.5),
+        ("Speed on two threads against one", t["1 threads"] / t["2 threads"], "≥", 1.8),
+        ("Time of `positive` against Milstein", t["epilib, positive"] / base, "≤", 1.4),
+        ("Time of a dying epidemic against a live one", t["dying"] / t["epilib, positive"], "≤", 1.4),
+        ("Seconds to a first result, empty cache", cold, "≤", 6),
+        ("Seconds to a first result, warm cache", warm, "≤", 2),
+        ("`summarize`: memory of 10⁶ paths against 10⁵", large[1] / small[1], "≤", 1.2),
+        ("`summarize`: time for ten times the paths", large[0] / small[0], "≤", 11),
+        ("`summarize`: time for ten times the steps", long[0] / small[0], "≤", 11),
+        ("Seconds from Ctrl-C to a stop", time_to_stop(), "≤", 1),
+    ]
+    speeds = [(name, f"{t[name] / PATHS / STEPS * 1e9:.1f}") for name in solvers]
+    results = [
+        (name, f"{x:.2f}", f"{sign} {goal}" + ("" if (x >= goal) == (sign == "≥") else ", missed"))
+        for name, x, sign, goal in rows
+    ]
+    print(machine(), "All solvers agree on the final means and variances.", sep="\n", end="\n\n")
+    print(markdown_table(("Solver", "ns per path and step"), speeds), end="\n\n")
+    print(markdown_table(("Measure", "Result", "Target"), results))
+
+
+if __name__ == "__main__":
+    main()

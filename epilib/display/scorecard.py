@@ -1,0 +1,78 @@
+"""The scorecard: the verdicts that the chapters store, gathered and counted."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+
+from epilib.analysis import Paper
+from epilib.display.tables import RECORDS, Markdown, table
+from epilib.display.verdicts import VERDICTS
+
+Record = dict[str, str]
+_KINDS = "number", "figure", "theorem", "remark"
+
+
+def read_verdicts(papers: Iterable[Paper], folder: str | Path = ".") -> list[Record]:
+    """Read the verdicts stored in the papers' notebooks, whose freshness nbval checks.
+
+    Parameters
+    ----------
+    papers : list of Paper
+        Each has a notebook named after its key.
+    folder : path
+        Where the notebooks are.
+
+    Returns
+    -------
+    list of dict
+        With the keys paper, kind, item, verdict, note and anchor.
+
+    Raises
+    ------
+    ValueError
+        Unless each printed value, figure and theorem has exactly one verdict.
+    """
+    result = []
+    for paper in papers:
+        path = Path(folder, f"{paper.key}.ipynb")
+        if not path.exists():
+            raise FileNotFoundError(f"The scorecard needs {path}. Run it beside the chapters.")
+        records = [
+            record
+            for cell in json.loads(path.read_text("utf-8"))["cells"]
+            for output in cell.get("outputs", ())
+            for record in output.get("data", {}).get(RECORDS, {}).get("records", ())
+        ]
+        due = [f"{value.where}, {value.quantity}" for value in paper.printed]
+        owed = Counter([*due, *paper.figures, *paper.theorems])
+        owed.subtract(record["item"] for record in records if record["kind"] != "remark")
+        if wrong := [item for item, count in owed.items() if count]:
+            raise ValueError(
+                f"{path.name} does not store exactly one verdict on: {'; '.join(wrong)}. "
+                "Give each its verdict, then run the notebook and save it."
+            )
+        result += sorted(records, key=lambda record: _KINDS.index(record["kind"]))
+    return result
+
+
+def totals(records: Iterable[Record]) -> Markdown:
+    """Count the verdicts on numbers, figures and theorems."""
+    counts = Counter((record["verdict"], record["kind"]) for record in records)
+    rows = [[v.capitalize(), *(counts[v, kind] for kind in _KINDS[:3])] for v in VERDICTS]
+    sums = (f"**{sum(counts[v, kind] for v in VERDICTS)}**" for kind in _KINDS[:3])
+    return table(("Verdict", "Numbers", "Figures", "Theorems"), [*rows, ["**All**", *sums]])
+
+
+def scorecard(records: Iterable[Record], key: str) -> Markdown:
+    """List the verdicts on the paper `key`, each linked to its evidence in the built book."""
+    rows = [
+        (
+            f'<a href="{key}.html#{record["anchor"]}">{record["item"]}</a>',
+            record["verdict"] if record["verdict"] == VERDICTS[0] else f"**{record['verdict']}**",
+            " ".join(record["note"].split()),
+        )
+        for record in records
+        if record["paper"] == key
+    ]
+    return table(("Claim", "Verdict", "Finding"), rows)

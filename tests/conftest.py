@@ -1,0 +1,56 @@
+import os
+import subprocess
+import sys
+
+import pytest
+from sympy import sqrt, symbols
+
+from epilib import Flow, Model, Scenario, perturb, proportional
+
+S, I, X, N, a, b, beta, gamma, mu, h, sigma = symbols("S I X N a b beta gamma mu h sigma")
+
+
+@pytest.fixture
+def sis():
+    """The SIS model with saturated incidence, in which the infection persists."""
+    flows = [
+        Flow(None, S, mu * N),
+        Flow(S, I, beta * S * I / (1 + h * I)),
+        Flow(I, S, gamma * I),
+        Flow(S, None, mu * S),
+        Flow(I, None, mu * I),
+    ]
+    model = Model([S, I], [I], flows, [perturb(beta, sigma)])
+    values = {"N": 100, "beta": 0.2, "gamma": 0.6, "mu": 0.4, "h": 0.05, "sigma": 0.02}
+    return Scenario(model, values, {"S": 90, "I": 10})
+
+
+@pytest.fixture
+def gbm():
+    """dX = a X dt + sigma X dB, whose solution is X(0) exp((a - sigma^2 / 2) t + sigma B)."""
+    model = Model([X], [X], [Flow(None, X, a * X)], [proportional(X, sigma)])
+    return Scenario(model, {"a": 1, "sigma": 1}, {"X": 1})
+
+
+@pytest.fixture
+def feller():
+    """dX = (a - b X) dt + sigma sqrt(X) dB, which reaches zero if 2 a < sigma^2."""
+    model = Model([X], [X], [Flow(None, X, a), Flow(X, None, b * X)], [{X: sigma * sqrt(X)}])
+    return Scenario(model, {"a": 0.05, "b": 1, "sigma": 1}, {"X": 0.3})
+
+
+@pytest.fixture
+def python():
+    """Start a fresh interpreter on some code; a setting of None is removed from its environment."""
+    started = []
+
+    def start(code, cwd=None, **settings):
+        env = {k: str(v) for k, v in {**os.environ, **settings}.items() if v is not None}
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        started.append(subprocess.Popen([sys.executable, "-c", code], env=env, cwd=cwd, **pipes))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.communicate()

@@ -1,0 +1,95 @@
+import os
+
+import pytest
+
+from epilib import simulate
+from epilib.engine import cache
+
+SCRIPT = """
+from epilib import *
+from epilib.engine import cache
+import sympy
+{before}
+x = sympy.Symbol("x")
+case = Scenario(Model([x], flows=[Flow(x, None, x)], noise=[proportional(x, 0.5)]), {{}}, {{x: 1}})
+value = simulate(case, 1, 0.01, 9, 1)[x].sum()
+hits = [f.cache_hits if hasattr(f, "cache_hits") else len(f.stats.cache_hits) for f in cache._loaded.values()]
+print(value.hex(), sum(hits))
+"""
+
+
+@pytest.fixture
+def finish():
+    def finish(process):
+        out, err = process.communicate(timeout=240)
+        assert (process.returncode, err) == (0, "")
+        return out.split()
+
+    return finish
+
+
+def test_a_new_parameter_value_or_scheme_never_recompiles(sis):
+    simulate(sis, 1, 0.1)
+    before = dict(cache._loaded)
+    simulate(sis.replace(beta=1, sigma=0, I=3), 0.01, 0.001, 70, scheme="euler")
+    assert cache._loaded == before
+
+
+def test_four_at_once_then_warm_then_truncated(python, finish, tmp_path):
+    def start():
+        return python(SCRIPT.format(before=""), EPILIB_CACHE=tmp_path)
+
+    [value] = {finish(process)[0] for process in [start() for _ in range(4)]}
+    assert finish(start()) == [value, "2"]
+    # One entry loses half of its code, the other half of its index and its source.
+    for entry in tmp_path.iterdir():
+        for path in entry.rglob("*.[np][by]*" if (entry / "kernel.py").exists() else "*.nbc"):
+            path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    assert finish(start()) == [value, "0"]
+    assert finish(start()) == [value, "2"]
+
+
+def test_a_home_that_cannot_be_written(python, finish, tmp_path, sis):
+    # Nobody, not even root, can make a folder inside a file.
+    (tmp_path / "home").touch()
+    settings = {"HOME": tmp_path / "home", "XDG_CACHE_HOME": None, "EPILIB_CACHE": None}
+    assert finish(python(SCRIPT.format(before=""), tmp_path, **settings))[1] == "0"
+    assert os.listdir(tmp_path) == ["home"]
+
+
+def test_no_home_at_all_compiles_in_memory(monkeypatch, tmp_path):
+    monkeypatch.delenv("EPILIB_CACHE", raising=False)
+    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+    monkeypatch.setattr(os.path, "expanduser", lambda path: path)
+    monkeypatch.setattr(cache, "_loaded", {})
+    monkeypatch.chdir(tmp_path)
+    assert cache._compile("source", lambda name, folder: [folder]) == [None]
+    assert not os.listdir(tmp_path)
+
+
+def test_the_folder_is_the_users_own(monkeypatch, tmp_path):
+    monkeypatch.delenv("EPILIB_CACHE", raising=False)
+    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setattr(cache, "_loaded", {})
+    folder = cache._compile("source", lambda name, folder: folder)
+    assert folder.is_relative_to(tmp_path) and folder.parent.stat().st_mode & 0o077 == 0
+
+
+@pytest.mark.parametrize("upgraded", ["numba", "epilib"])
+def test_an_upgrade_uses_new_entries(monkeypatch, tmp_path, upgraded):
+    def entry():
+        return cache._compile("source", lambda name, folder: folder)
+
+    monkeypatch.setenv("EPILIB_CACHE", str(tmp_path))
+    monkeypatch.setattr(cache, "_loaded", {})
+    monkeypatch.setattr(cache, "_toolchain", cache._toolchain.__wrapped__)
+    monkeypatch.setattr(cache, "__file__", str(tmp_path / "cache.py"))
+    (tmp_path / "driver.py").write_text("old")
+    old = entry()
+    assert entry() == old
+    if upgraded == "numba":
+        monkeypatch.setattr(cache.numba, "__version__", "99")
+    else:
+        (tmp_path / "driver.py").write_text("new")
+    assert entry() != old
