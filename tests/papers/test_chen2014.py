@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+
+from epilib import invasion_rate, stationary_density
+from epilib.papers import chen2014 as chen
+from epilib.papers.chen2014 import EXAMPLE_8, EXAMPLE_11, MODEL, PAPER
+
+
+def test_drift_and_diffusion_are_the_papers_equation_4():
+    names = "S", "I", "N", "beta", "gamma", "mu", "h", "sigma"
+    values = np.random.default_rng(1).uniform(0.01, 3, (len(names), 200))
+    S, I, N, beta, gamma, mu, h, sigma = values
+    at = dict(zip(names, values, strict=True))
+    drift = [
+        mu * N - beta * S * I / (1 + h * I) + gamma * I - mu * S,
+        beta * S * I / (1 + h * I) - (mu + gamma) * I,
+    ]
+    diffusion = [[-sigma * S * I / (1 + h * I)], [sigma * S * I / (1 + h * I)]]
+    np.testing.assert_allclose(EXAMPLE_8.evaluate(MODEL.drift, at)[:, 0], drift, atol=1e-12)
+    np.testing.assert_allclose(EXAMPLE_8.evaluate(MODEL.diffusion, at), diffusion, atol=1e-12)
+
+
+def test_only_the_upper_bound_of_example_8_differs_from_print():
+    formulas = [value for value in PAPER.printed if value.formula is not None]
+    assert (len(PAPER.printed), len(formulas)) == (36, 27)
+    (odd,) = [value for value in formulas if not value.agrees()]
+    assert odd.text == "95.2938"
+    assert odd.compute() == pytest.approx(95.2514, abs=5e-5)
+
+
+@pytest.mark.parametrize("name", PAPER.scenarios)
+def test_the_closed_form_is_the_invasion_rate(name):
+    scenario = PAPER.scenarios[name]
+    assert scenario.evaluate(PAPER.rate) == pytest.approx(invasion_rate(scenario).value)
+
+
+@pytest.mark.parametrize(
+    ("name", "theorems"),
+    [
+        ("Example 3", ["Theorem 2(a)"]),
+        ("Example 4", ["Theorem 2(b)"]),
+        ("Example 8", ["Theorem 7"]),
+        ("Example 11 (σ = 0.005)", ["Theorem 7", "Theorem 9"]),
+    ],
+)
+def test_each_example_meets_the_theorems_that_it_illustrates(name, theorems):
+    scenario = PAPER.scenarios[name]
+    assert [c.theorem for c in PAPER.conditions if scenario.evaluate(c.holds)] == theorems
+
+
+def test_theorem_10_fails_with_saturation():
+    law = stationary_density(EXAMPLE_11[0.005], "I")
+    assert law.mean == pytest.approx(75.99875, abs=5e-6)
+    assert law.variance == pytest.approx(0.45641, abs=5e-6)
+    assert EXAMPLE_11[0.005].evaluate(chen.VARIANCE) > 4.8 * law.variance
+
+
+def test_theorem_10_is_exact_without_saturation():
+    scenario = EXAMPLE_11[0.005].replace(h=0)
+    law = stationary_density(scenario, "I")
+    assert scenario.evaluate(chen.MEAN) == pytest.approx(law.mean, rel=1e-8)
+    assert scenario.evaluate(chen.VARIANCE) == pytest.approx(law.variance, rel=1e-6)
+
+
+@pytest.mark.parametrize("h", [0.01, 0.05, 0.5])
+def test_for_small_noise_theorem_10_is_too_large_by_one_plus_h_times_the_endemic_level(h):
+    scenario = EXAMPLE_11[0.0005].replace(h=h)
+    variance = stationary_density(scenario, "I").variance
+    factor = 1 + h * scenario.evaluate(chen.I_STAR)
+    assert scenario.evaluate(chen.SMALL_NOISE_VARIANCE) == pytest.approx(variance, rel=1e-3)
+    assert scenario.evaluate(chen.VARIANCE) == pytest.approx(factor * variance, rel=1e-3)
+
+
+def test_saturation_raises_the_extinction_threshold():
+    values = chen.EXAMPLE_3.evaluate(chen.R01, h=np.linspace(0, 1, 50))
+    assert (np.diff(values) > 0).all()
