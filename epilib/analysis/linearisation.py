@@ -24,11 +24,11 @@ def from_equations(
 
 
 @lru_cache(maxsize=256)
-def _blocks(model: Model) -> list[Model]:
+def _blocks(model: Model, vacant: tuple[sp.Symbol, ...]) -> list[Model]:
     from scipy.sparse.csgraph import connected_components
 
-    empty = dict.fromkeys(model.infected, sp.S.Zero)
-    free = sp.Matrix.hstack(*without_infection(model))
+    empty = dict.fromkeys(model.infected + vacant, sp.S.Zero)
+    free = sp.Matrix.hstack(*without_infection(model)).xreplace(empty)
     columns = model.drift.row_join(model.diffusion)[[model.index(s) for s in model.infected], :]
     matrices = [slopes(columns[:, j], model.infected).xreplace(empty) for j in range(columns.cols)]
     if any(matrix.has(sp.nan, sp.zoo) for matrix in matrices):
@@ -75,7 +75,12 @@ def linearised(scenario: Scenario) -> list[Scenario]:
     disease-free equilibrium, and are parameters if no noise moves them from there.
     """
     rest, result = disease_free(scenario), []
-    for block in _blocks(scenario.model):
+    # A compartment that is empty and still without the disease, like R in SIRS, drops out.
+    with np.errstate(all="ignore"):
+        noises = scenario.evaluate(without_infection(scenario.model)[1], rest)
+    rows = zip(scenario.model.states, noises, strict=True)
+    vacant = tuple(state for state, noise in rows if rest[state.name] == 0 and not noise.any())
+    for block in _blocks(scenario.model, vacant):
         k = len(block.infected)
         system = assign(block, scenario, rest, dict.fromkeys(block.names[:k], 1.0))
         with np.errstate(all="ignore"):
