@@ -76,6 +76,7 @@ EXAMPLE_8 = EXAMPLE_3.replace(beta=0.2, sigma=0.02)
 EXAMPLE_11 = {noise: EXAMPLE_8.replace(sigma=noise) for noise in (0.005, 0.001, 0.0005)}
 
 _SPLIT = r"$\beta(1+hN)^2/N$"
+_ONE_PATH = "No seed is published, so a value agrees if it is typical of independent paths."
 
 
 def _endemic_level(scenario: Scenario) -> float:
@@ -91,8 +92,9 @@ def _example_11(noise: float, *texts: str) -> list[Printed]:
         "sample variance": None,
         "sample skewness": None,
     }
+    where, scenario = f"Example 11 (σ = {noise})", EXAMPLE_11[noise]
     return [
-        Printed(f"Example 11 (σ = {noise})", quantity, text, EXAMPLE_11[noise], formula)
+        Printed(where, quantity, text, scenario, formula, _ONE_PATH if formula is None else "")
         for (quantity, formula), text in zip(quantities.items(), texts, strict=True)
     ]
 
