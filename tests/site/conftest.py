@@ -1,0 +1,111 @@
+"""A real browser, and the site built from the notebooks' stored outputs.
+
+Set EPILIB_SITE to the folder of a site that is already built, such as _build/html, to test that.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import threading
+import time
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import pytest
+import yaml
+from playwright.sync_api import sync_playwright
+
+ROOT = Path(__file__).parents[2]
+BROWSERS = "chromium", "chromium-browser", "google-chrome"
+# Without these, Chromium calls its maker's hosts at every start.
+FLAGS = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-sync",
+    "--no-first-run",
+]
+BUILD_SECONDS = 600
+
+
+# Playwright keeps an event loop running while it is open, and nbval cannot start its own beside
+# it. So the browser closes with each module and does not last for the session.
+@pytest.fixture(scope="module")
+def browser():
+    """Headless Chromium."""
+    path = next(filter(None, map(shutil.which, BROWSERS)), None)
+    if path is None:
+        stop = pytest.fail if os.environ.get("CI") else pytest.skip
+        stop("The browser tests need chromium on PATH (on Debian: apt-get install chromium).")
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=path, args=FLAGS)
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture
+def page(browser):
+    """A tab with no history, 1,400 px wide."""
+    context = browser.new_context(viewport={"width": 1400, "height": 900})
+    yield context.new_page()
+    context.close()
+
+
+def build(folder):
+    """Build the book into `folder` without executing it; return the log if that fails."""
+    config = yaml.safe_load((ROOT / "_config.yml").read_text("utf-8"))
+    config["execute"]["execute_notebooks"] = "off"
+    extensions = config["sphinx"]["local_extensions"]
+    extensions.update({name: str(ROOT / path) for name, path in extensions.items()})
+    (folder / "_config.yml").write_text(yaml.safe_dump(config), "utf-8")
+    command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()"]
+    command += ["build", ROOT, "--config", folder / "_config.yml", "--path-output", folder]
+    command += ["--warningiserror", "--keep-going", "--quiet"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=BUILD_SECONDS)
+    return f"The book did not build:\n{done.stdout}{done.stderr}" if done.returncode else ""
+
+
+@pytest.fixture(scope="session")
+def site(tmp_path_factory):
+    """The folder of the built site. Its pages are book/NAME.html."""
+    if given := os.environ.get("EPILIB_SITE"):
+        if not Path(given, "index.html").exists():
+            pytest.fail(f"EPILIB_SITE is {given}, which holds no index.html. Run make book.")
+        return Path(given).resolve()
+    base = tmp_path_factory.getbasetemp()
+    # The workers of one run share a parent folder. Whoever creates "site" builds; the rest wait.
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "site"
+    outcome = folder / "outcome"
+    try:
+        folder.mkdir()
+    except FileExistsError:
+        deadline = time.monotonic() + BUILD_SECONDS
+        while not outcome.exists() and time.monotonic() < deadline:
+            time.sleep(0.2)
+    else:
+        failure = "The build was cut short."
+        try:
+            failure = build(folder)
+        finally:
+            (folder / "draft").write_text(failure, "utf-8")
+            (folder / "draft").rename(outcome)
+    if failure := outcome.read_text("utf-8"):
+        pytest.fail(failure, pytrace=False)
+    return folder / "_build" / "html"
+
+
+class QuietHandler(SimpleHTTPRequestHandler):
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture(scope="session")
+def site_url(site):
+    """The site's address on loopback, with no final slash."""
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(QuietHandler, directory=site)) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
