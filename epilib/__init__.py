@@ -1,5 +1,7 @@
 """Stochastic epidemic models: declare one in SymPy, then simulate, analyse and explore it."""
 
+from typing import TYPE_CHECKING, Any
+
 from epilib.analysis import (
     AnalysisError,
     Condition,
@@ -35,6 +37,9 @@ from epilib.engine import (
 )
 from epilib.model import Flow, Model, Scenario, perturb, proportional
 
+if TYPE_CHECKING:
+    from epilib.display.explorer import explore
+
 __all__ = [
     "AnalysisError",
     "Condition",
@@ -57,6 +62,7 @@ __all__ = [
     "SweepError",
     "disease_free",
     "equilibria",
+    "explore",
     "generator",
     "invasion_rate",
     "long_run",
@@ -71,3 +77,12 @@ __all__ = [
     "summarize",
     "sweep",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # The explorer brings in Matplotlib and ipywidgets, which a simulation should not wait for.
+    if name == "explore":
+        from epilib.display.explorer import explore
+
+        return explore
+    raise AttributeError(f"module 'epilib' has no attribute {name!r}")

@@ -1,0 +1,107 @@
+"""A model as JavaScript, in which no name that the user chose appears."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import sympy as sp
+
+from epilib.engine import driver
+from epilib.engine.program import program
+from epilib.model import Model
+from epilib.model.symbols import FUNCTIONS, plain
+
+_CALLS = {f: f"Math.{f.__name__.lower()}" for f in FUNCTIONS} | {sp.besselk: "besselk"}
+_JOINS = {sp.Add: "+", sp.And: "&&", sp.Or: "||"}
+
+
+def _print(expr: Any) -> str:
+    if expr.is_Symbol:
+        return expr.name
+    if expr in (sp.true, sp.false):
+        return str(expr).lower()
+    if expr.is_Number or expr.is_NumberSymbol:
+        return repr(float(expr)).removesuffix(".0").replace("inf", "Infinity").replace("nan", "NaN")
+    if isinstance(expr, sp.Heaviside | sp.ITE):
+        a, b, *c = map(_print, expr.args)
+        return f"({a}?{b}:{c[0]})" if c else f"({a}===0?{b}:(1+Math.sign({a}))/2)"
+    if isinstance(expr, sp.Piecewise):
+        return f"({''.join(f'{_print(c)}?{_print(e)}:' for e, c in expr.args)}NaN)"
+    parts = list(map(_print, expr.args))
+    if expr.func in _JOINS:
+        return f"({_JOINS[expr.func].join(parts)})"
+    if expr.is_Relational:
+        return f"({parts[0]} {expr.rel_op} {parts[1]})"
+    if expr.is_Mul:
+        return "*".join(parts)
+    if expr.is_Pow:
+        # Math.pow is many times slower than a product or a root.
+        size = abs(expr.exp)
+        if size is sp.S.Half or (size.is_Integer and size <= 4):
+            power = "*".join([parts[0]] * int(size)) or f"Math.sqrt({parts[0]})"
+            return f"({power})" if expr.exp > 0 else f"(1/({power}))"
+        return f"Math.pow({','.join(parts)})"
+    if isinstance(expr, sp.Not):
+        return f"!{parts[0]}"
+    if expr.func not in _CALLS:
+        raise ValueError(
+            f"The browser cannot compute {expr.func.__name__}. Write the formula with arithmetic, "
+            f"powers, sqrt and {', '.join(f.__name__ for f in _CALLS)}."
+        )
+    return f"{_CALLS[expr.func]}({','.join(parts)})"
+
+
+def _declare(assignments: Iterable[tuple[Any, Any]]) -> str:
+    parts = [f"{name}={v if isinstance(v, str) else _print(v)}" for name, v in assignments]
+    return f"const {','.join(parts)};" if parts else ""
+
+
+def _unpack(array: str, count: int, offset: str = "") -> str:
+    return _declare((f"{array}{i}", f"{array}[{offset}{i}]") for i in range(count))
+
+
+def formulas(model: Model, exprs: Iterable[Any]) -> str:
+    """Return the body of a function of ``(p, x, out)`` that writes those that are not zero."""
+    slots = {s: sp.Symbol(f"p[{i}]") for i, s in enumerate(model.parameters)}
+    slots |= {s: sp.Symbol(f"x[{i}]") for i, s in enumerate(model.states)}
+    wanted = {i: plain(e).xreplace(slots) for i, e in enumerate(exprs) if e != 0}
+    shared, results = sp.cse(list(wanted.values()), sp.numbered_symbols("t"))
+    lines = (f"out[{i}]={_print(e)};" for i, e in zip(wanted, results, strict=True))
+    return _declare(shared) + "".join(lines)
+
+
+def _step(model: Model) -> str:
+    """Return the body of a function of ``(p, h, scale, caution, milstein)`` that makes a step.
+
+    The step takes ``(x, y, z, at)``, writes the new state to y from the noise at ``z[at]``
+    onwards, and says whether the positive scheme accepts it, as the kernel's margin does.
+    """
+    step, (n, m) = program(model), model.diffusion.shape
+    new = [f"x{i}+{_print(change)}" for i, change in enumerate(step.increment)]
+    if step.rough:
+        smooth = "&&".join(["milstein", *(f"x{i}>0" for i in step.rough)])
+        new = [f"{smooth}?{new[i]}:x{i}+{_print(step.fallback[i])}" for i in range(n)]
+    tests = [f"y{i}>=0&&y{i}<Infinity" for i in range(n)]
+    tests += [
+        f"{_print(size)}>=limit*{_print(spread)}" for spread, size in step.risk if spread != 0
+    ]
+    return (
+        _unpack("p", len(model.parameters))
+        + _declare([*step.constants, ("limit", "caution*Math.sqrt(h)")])
+        + f"return (x,y,z,at)=>{{{_unpack('x', n)}{_unpack('z', m, 'at+')}{_declare(step.shared)}"
+        + _declare((f"y{i}", f"y[{i}]={value}") for i, value in enumerate(new))
+        + f"return {'&&'.join(tests)}}}"
+    )
+
+
+def system(model: Model) -> dict[str, Any]:
+    """Return a model's sizes, its code and the settings of its scheme, as scheme.js takes them."""
+    return {
+        "n": model.diffusion.rows,
+        "m": model.diffusion.cols,
+        "caution": driver.CAUTION,
+        "depth": driver.DEPTH,
+        "floor": driver.SHALLOW if program(model).reachable else driver.DEPTH,
+        "step": _step(model),
+        "drift": formulas(model, model.drift),
+        "diffusion": formulas(model, model.diffusion.T),
+    }

@@ -1,0 +1,201 @@
+"""The explorer under a kernel: ipywidgets that drive the compiled simulation."""
+
+import base64
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from html import escape
+from typing import Any
+
+import ipywidgets as widgets
+import numpy as np
+
+from epilib.analysis import AnalysisError, noise_free
+from epilib.display.explorer import page, readout
+from epilib.display.explorer.picture import Canvas, Plot
+from epilib.display.explorer.request import Request, symbol, values
+from epilib.display.style import colour
+from epilib.engine import DomainError, simulate
+from epilib.model import Scenario
+
+# Seconds for which the sliders must rest before the invasion rate competes for the processor.
+_PAUSE = 0.3
+
+
+def _row(*children: widgets.Widget) -> widgets.Box:
+    return widgets.Box(children, layout={"flex_flow": "row wrap", "grid_gap": "4px 16px"})
+
+
+class Explorer:
+    """The result of `explore`. Setting a control's ``value`` acts as moving it does.
+
+    Attributes
+    ----------
+    widget : Widget
+        The whole explorer.
+    sliders : dict
+        A ``FloatSlider`` for each name.
+    preset, compartment, log, new_noise, reset : Widget
+        The other controls.
+    image, claims, rate, note : Widget
+        The plot; the thresholds and theorems; the invasion rate; and any trouble with the paths.
+    scenario : Scenario
+        The values now shown.
+    pending : Future or None
+        The latest computation of the invasion rate in the background.
+    """
+
+    def __init__(self, request: Request) -> None:
+        self._request, self.scenario, self._seed = request, request.scenario, 0
+        self._canvas, self._worker = Canvas(), ThreadPoolExecutor(1)
+        self._busy = False
+        self.pending: Future[None] | None = None
+        self._build()
+        self._show_controls()
+        self._show_text()
+        self._show_paths()
+        self._stored = {
+            "text/plain": f"Explorer(sliders=[{', '.join(request.ranges)}])",
+            "text/html": page.element(request, self._plot().svg()),
+            "image/png": base64.b64encode(self.image.value).decode(),
+        }
+        self._listen()
+
+    def _build(self) -> None:
+        request, wide = self._request, {"description_width": "initial"}
+        self.sliders = {
+            name: widgets.FloatSlider(
+                min=low,
+                max=high,
+                step=request.step(name),
+                description=f"{request.label(name)} {request.meaning(name)}".strip(),
+                readout_format=".4g",
+                style={"description_width": "14em"},
+                layout={"flex": "1 1 28em", "max_width": "40em"},
+            )
+            for name, (low, high) in request.ranges.items()
+        }
+        presets = [(str(name), name) for name in request.paper.scenarios]
+        names = [
+            (f"{symbol(n)} {request.meaning(n)}".strip(), n) for n in self.scenario.model.names
+        ]
+        self.preset = widgets.Dropdown(options=presets, description="Preset", style=wide)
+        self.compartment = widgets.Dropdown(
+            options=names, value=request.show, description="Show", style=wide
+        )
+        self.log = widgets.Checkbox(
+            request.log, description="Log scale", indent=False, layout={"width": "auto"}
+        )
+        self.new_noise = widgets.Button(description="New noise")
+        self.reset = widgets.Button(description="Reset")
+        self.image = widgets.Image(format="png", layout={"width": "100%", "max_width": "640px"})
+        self.claims, self.rate, self.note, self._fixed = (widgets.HTML() for _ in range(4))
+        choices = [self.preset] * bool(presets) + [self.compartment, self.log]
+        beside = widgets.VBox([self.rate, self.claims, self.note], layout={"flex": "1 1 16em"})
+        self.widget = widgets.VBox(
+            [
+                _row(*choices, self.new_noise, self.reset),
+                _row(*self.sliders.values()),
+                _row(widgets.VBox([self.image], layout={"flex": "0 1 640px"}), beside),
+                self._fixed,
+            ]
+        )
+
+    def _listen(self) -> None:
+        def watch(control: widgets.Widget, action: Callable[[Any], None]) -> None:
+            control.observe(lambda change: None if self._busy else action(change.new), "value")
+
+        def slide(name: str) -> Callable[[float], None]:
+            return lambda value: self._move(self.scenario.replace({name: value}))
+
+        for name, slider in self.sliders.items():
+            watch(slider, slide(name))
+        watch(
+            self.preset, lambda n: self._move(self._request.paper.scenarios.get(n, self.scenario))
+        )
+        watch(self.compartment, lambda _: self._draw())
+        watch(self.log, lambda _: self._draw())
+        self.new_noise.on_click(self._reseed)
+        self.reset.on_click(self._restart)
+        # Only a live front end counts views, so a book's build starts nothing in the background.
+        self.widget._view_count = 0
+        self.widget.observe(lambda _: self._find_rate(), "_view_count")
+
+    def _move(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self._show_controls()
+        self._show_text()
+        try:
+            self._show_paths()
+        except DomainError as error:
+            self._curves = np.full_like(self._curves, np.nan)
+            self._draw()
+            self.note.value = escape(str(error))
+        self._find_rate()
+
+    def _reseed(self, _: Any) -> None:
+        self._seed += 1
+        self._move(self.scenario)
+
+    def _restart(self, _: Any) -> None:
+        self._seed, self._busy = 0, True
+        self.compartment.value, self.log.value = self._request.show, self._request.log
+        self._move(self._request.scenario)
+
+    def _show_controls(self) -> None:
+        self._busy = True
+        for name, slider in self.sliders.items():
+            slider.value = values(self.scenario)[name]
+        presets = self._request.paper.scenarios
+        if presets.get(self.preset.value) != self.scenario:
+            self.preset.value = next((n for n in presets if presets[n] == self.scenario), None)
+        self._busy = False
+
+    def _show_text(self) -> None:
+        request = self._request
+        self.claims.value = readout.claims(request, self.scenario)
+        self._fixed.value = readout.fixed(request, self.scenario)
+        self._closed = readout.closed_rate(request, self.scenario)
+        self.rate.value = self._closed or f"{request.rate_label}: computing…"
+
+    def _find_rate(self) -> None:
+        scenario = self.scenario
+
+        def work(due: float) -> None:
+            time.sleep(max(0.0, due - time.monotonic()))
+            if scenario is self.scenario:
+                text = readout.general_rate(self._request, scenario)
+                if scenario is self.scenario:
+                    self.rate.value = text
+
+        if not self._closed:
+            self.pending = self._worker.submit(work, time.monotonic() + _PAUSE)
+
+    def _show_paths(self) -> None:
+        grid, paths = self._request.grid, self._request.paths
+        every = grid.stride * grid.dt
+        run = simulate(
+            self.scenario, grid.t_end, grid.dt, paths, self._seed, every, on_exit="record"
+        )
+        solution = np.full_like(run.values[0], np.nan)
+        with suppress(AnalysisError):
+            solution = np.array(list(noise_free(self.scenario, run.t).values()))
+        self._curves = np.concatenate([run.values, solution[None]])
+        held = "The model's noise does not vanish at zero, so the scheme holds it back there."
+        self.note.value = held if run.exits else ""
+        self._draw()
+
+    def _plot(self) -> Plot:
+        name, model = self.compartment.value, self.scenario.model
+        curves, tint = self._curves[:, model.index(name)], colour(name, model.names)
+        return Plot(self._request.grid.times(), curves, symbol(name), tint, self.log.value)
+
+    def _draw(self) -> None:
+        self.image.value = self._canvas.png(self._plot())
+
+    def __repr__(self) -> str:
+        return self._stored["text/plain"]
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+        return {**self.widget._repr_mimebundle_(**options), **self._stored}

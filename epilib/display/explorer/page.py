@@ -1,0 +1,98 @@
+"""The HTML element from which the scripts in this folder build an explorer.
+
+Stored notebooks are compared with fresh runs, so it holds nothing that varies between machines.
+"""
+
+import html
+import json
+from contextlib import suppress
+from typing import Any
+
+import sympy as sp
+
+from epilib.analysis import AnalysisError
+from epilib.analysis.linearisation import _blocks, growth, signed
+from epilib.analysis.skeleton import slopes
+from epilib.display.explorer.javascript import formulas, system
+from epilib.display.explorer.request import Request, symbol, values
+from epilib.display.style import colour
+from epilib.model import Model
+
+
+def _homes(model: Model, state: sp.Symbol) -> list[int]:
+    """Return the uninfected compartments that feed an infected one, directly or not."""
+    found = [state]
+    for reached in found:
+        if reached in model.infected:
+            sources = (f.source for f in model.flows if f.target == reached and f.source)
+            found += [s for s in dict.fromkeys(sources) if s not in found]
+    return [model.index(s) for s in found if s not in model.infected]
+
+
+def _block(block: Model, names: list[str]) -> dict[str, Any]:
+    k = len(block.infected)
+    others = block.states[k:]
+    parts = sp.ImmutableMatrix([growth(block), *block.drift.row_join(block.diffusion)[k:, :]])
+    return {
+        "system": system(block),
+        "cases": k,
+        "parameters": [names.index(s.name) for s in block.parameters],
+        "states": [names.index(name) for name in block.names],
+        "growth": formulas(block, [growth(block)]),
+        "signed": signed(block),
+        "linear": k == 1 and not slopes(parts, others).has(*others),
+    }
+
+
+def _invasion(request: Request) -> dict[str, Any]:
+    model, names = request.scenario.model, list(values(request.scenario))
+    result: dict[str, Any] = {"label": request.rate_label}
+    if request.paper.rate is not None:
+        # A closed form that the browser cannot compute leaves it to the general route.
+        with suppress(ValueError):
+            result["formula"] = formulas(model, [request.paper.rate])
+    try:
+        # Which compartments stay empty depends on the sliders, so none is dropped.
+        result["blocks"] = [_block(block, names) for block in _blocks(model, ())]
+    except AnalysisError as error:
+        return result | {"absent": str(error).split(". ")[0] + "."}
+    return result | {"infected": [[model.index(s), _homes(model, s)] for s in model.infected]}
+
+
+def description(request: Request) -> dict[str, Any]:
+    """Return all that the browser needs. Lists of values hold parameters, then initial values."""
+    model, paper, grid = request.scenario.model, request.paper, request.grid
+    names = list(values(request.scenario))
+    return {
+        "system": system(model),
+        "grid": {"end": grid.t_end, "dt": grid.dt, "steps": grid.steps, "stride": grid.stride},
+        "paths": request.paths,
+        "show": model.index(request.show),
+        "log": request.log,
+        "compartments": [
+            [symbol(name), request.meaning(name), colour(name, model.names)] for name in model.names
+        ],
+        "labels": [request.label(name) for name in names],
+        "values": list(values(request.scenario).values()),
+        "sliders": [
+            [names.index(name), request.meaning(name), *ends, request.step(name)]
+            for name, ends in request.ranges.items()
+        ],
+        "presets": [[str(name), list(values(s).values())] for name, s in paper.scenarios.items()],
+        "thresholds": list(map(str, paper.thresholds)),
+        "conditions": [[c.theorem, c.promises] for c in paper.conditions],
+        "claims": formulas(
+            model, [*paper.thresholds.values(), *(c.holds for c in paper.conditions)]
+        ),
+        "invasion": _invasion(request),
+    }
+
+
+def element(request: Request, still: str) -> str:
+    """Return the element, which shows the picture `still` until a script replaces it."""
+    data = json.dumps(description(request), ensure_ascii=False, separators=(",", ":"))
+    data = html.escape(data, quote=False).replace("'", "&#39;")
+    return (
+        f"<div class=\"epilib-explorer tex2jax_ignore mathjax_ignore\" data-explorer='{data}'>"
+        f"{still}<p>A still picture: the sliders need scripts or a running kernel.</p></div>"
+    )

@@ -1,0 +1,127 @@
+"""The plot in Python: a PNG for the widgets, and a light SVG for pages without scripts."""
+
+import html
+import io
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+
+from epilib.display.explorer.request import round_step
+from epilib.display.style import INK, WIDTH
+
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+# A logarithmic axis ends this far under the start, or one dying path would flatten the rest.
+_DECADES = 12
+Ticks = dict[float, str]
+
+
+def _even(top: float, step: float) -> Ticks:
+    return {k * step: f"{k * step:.4g}" for k in range(math.floor(top / step + 1e-9) + 1)}
+
+
+@dataclass(frozen=True)
+class Plot:
+    """One compartment's paths and, in the last row of `curves`, its noise-free solution."""
+
+    t: np.ndarray
+    curves: np.ndarray
+    name: str
+    colour: str
+    log: bool
+
+    def layout(self) -> tuple[np.ndarray, Ticks, Ticks]:
+        """Return the curves' heights and the ticks of both axes, all on a scale from 0 to 1."""
+        end, inside = self.t[-1], self.curves[self.curves > 0]
+        top, start = inside.max(initial=0) or 1.0, self.curves[0, 0]
+        if self.log:
+            floor = math.log10(start or top) - _DECADES
+            least = max(math.log10(inside.min(initial=top)), floor)
+            step = round_step(max((math.log10(top) - least) / 6, 1))
+            low = step * math.floor(least / step + 1e-9)
+            high = max(step * math.ceil(math.log10(top) / step - 1e-9), low + step)
+            heights = np.log10(np.maximum(self.curves, 5e-324))
+            marks = {
+                low + k: "10" + f"{low + k:.0f}".translate(_RAISED) for k in _even(high - low, step)
+            }
+        else:
+            step = round_step(max(top, 1e-300) / 6)
+            low, high, heights = 0, step * max(math.ceil(top / step - 1e-9), 1), self.curves
+            marks = _even(high, step)
+        across = {t / end: text for t, text in _even(end, round_step(end / 6)).items()}
+        up = {(y - low) / (high - low): text for y, text in marks.items()}
+        return (heights - low) / (high - low), across, up
+
+    def svg(self) -> str:
+        """Return a few of the paths, with coordinates so coarse that all machines agree on them."""
+        heights, across, up = self.layout()
+        kept = np.unique(np.linspace(0, len(self.t) - 1, 101).astype(int))
+
+        # The offset keeps round values, such as the initial ones, away from ties.
+        def x(share: float) -> int:
+            return math.floor(70.501 + 400 * share)
+
+        def y(share: float) -> int:
+            return math.floor(250.501 - 220 * share)
+
+        def line(row: np.ndarray) -> str:
+            points = [
+                (x(self.t[i] / self.t[-1]), y(max(row[i], 0))) for i in kept if not np.isnan(row[i])
+            ]
+            return f'<polyline points="{" ".join(f"{a},{b}" for a, b in points)}"/>'
+
+        def text(a: int, b: int, words: str, anchor: str = "middle") -> str:
+            return f'<text x="{a}" y="{b}" text-anchor="{anchor}">{html.escape(words)}</text>'
+
+        alt = f"Sample paths of {self.name} against time, with the noise-free solution dashed."
+        marks = [f"M{x(s)},250v5" for s in across] + [f"M70,{y(s)}h-5" for s in up]
+        labels = [text(x(s), 270, words) for s, words in across.items()]
+        labels += [text(61, y(s) + 5, words, "end") for s, words in up.items()]
+        labels += [text(270, 292, "time t"), text(61, 15, self.name, "end")]
+        labels += [text(180, 15, "sample paths", "start"), text(330, 15, "without noise", "start")]
+        return (
+            f'<svg viewBox="0 0 490 300" role="img" aria-label="{html.escape(alt)}" width="100%" '
+            'style="max-width:40em" font-size="13" fill="none" stroke="currentColor">'
+            f'<g stroke="{self.colour}" stroke-opacity="0.6"><path d="M150,11h24"/>'
+            f"{''.join(map(line, heights[:-1][:8]))}</g>"
+            f'<g stroke-dasharray="6 4" stroke-width="1.5"><path d="M300,11h24"/>'
+            f'{line(heights[-1])}</g><path d="M70,30V250H470{"".join(marks)}"/>'
+            f'<g fill="currentColor" stroke="none">{"".join(labels)}</g></svg>'
+        )
+
+
+class Canvas:
+    """One figure that is drawn again and again. It is unknown to pyplot, which would show it."""
+
+    def __init__(self) -> None:
+        self.figure = Figure(figsize=(WIDTH, 3.8), dpi=160, layout="none", facecolor="white")
+        self._agg = FigureCanvasAgg(self.figure)
+        self.ax = ax = self.figure.add_axes((0.14, 0.14, 0.83, 0.76), xlim=(0, 1), ylim=(0, 1))
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.set_xlabel("time t")
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_minor_locator(NullLocator())
+        self._paths = LineCollection([], linewidths=0.7)
+        ax.add_collection(self._paths)
+        (self._first,) = ax.plot([], [], lw=1.3, label="sample paths")
+        (self._solution,) = ax.plot([], [], "--", color=INK, lw=1.4, label="without noise")
+        self._legend = self.figure.legend(loc="upper center", ncols=2, frameon=False)
+
+    def png(self, plot: Plot) -> bytes:
+        """Draw a plot and return its image."""
+        heights, across, up = plot.layout()
+        t = plot.t / plot.t[-1]
+        self._paths.set_segments([np.column_stack([t, row]) for row in heights[1:-1]])
+        self._paths.set(color=plot.colour, alpha=0.3)
+        self._first.set(data=(t, heights[0]), color=plot.colour)
+        self._solution.set_data(t, heights[-1])
+        self._legend.get_lines()[0].set_color(plot.colour)
+        self.ax.set_xticks(list(across), list(across.values()))
+        self.ax.set_yticks(list(up), list(up.values()))
+        self.ax.set_ylabel(plot.name, parse_math=False)
+        self._agg.print_png(buffer := io.BytesIO(), pil_kwargs={"compress_level": 3})
+        return buffer.getvalue()

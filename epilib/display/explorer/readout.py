@@ -1,0 +1,58 @@
+"""The text beside the plot under a kernel, as HTML. explorer.js words it alike in the browser."""
+
+import math
+from html import escape
+
+import numpy as np
+
+from epilib.analysis import AnalysisError, invasion_rate
+from epilib.display.explorer.request import Request, values
+from epilib.engine import DomainError
+from epilib.engine.progress import progress
+from epilib.model import Scenario
+
+
+def _digits(value: float) -> str:
+    text = f"{value + 0.0:.5g}"
+    return text.replace("nan", "undefined").replace("inf", "∞").replace("-", "−")
+
+
+def claims(request: Request, scenario: Scenario) -> str:
+    """Return the paper's thresholds, and the theorems whose hypotheses hold."""
+    paper = request.paper
+    with np.errstate(all="ignore"):
+        numbers = {label: scenario.evaluate(expr) for label, expr in paper.thresholds.items()}
+        met = [c for c in paper.conditions if scenario.evaluate(c.holds)]
+    lines = [f"{escape(str(label))} = <b>{_digits(v)}</b>" for label, v in numbers.items()]
+    lines += [f"{escape(c.theorem)} applies, and claims <b>{c.promises}</b>." for c in met]
+    if paper.conditions and not met:
+        lines += ["No theorem of the paper applies."]
+    return "<br>".join(lines)
+
+
+def fixed(request: Request, scenario: Scenario) -> str:
+    """Return the values that have no slider, which a preset may still change."""
+    rest = {n: v for n, v in values(scenario).items() if n not in request.ranges}
+    listed = ", ".join(f"{request.label(name)}\xa0=\xa0{_digits(v)}" for name, v in rest.items())
+    return f"<small>Other values: {escape(listed)}.</small>" if rest else ""
+
+
+def closed_rate(request: Request, scenario: Scenario) -> str | None:
+    """Return the invasion rate from the paper's closed form, if it has one that is finite here."""
+    if request.paper.rate is None:
+        return None
+    with np.errstate(all="ignore"):
+        rate = scenario.evaluate(request.paper.rate)
+    return f"{request.rate_label} = <b>{_digits(rate)}</b> (exact)" if math.isfinite(rate) else None
+
+
+def general_rate(request: Request, scenario: Scenario) -> str:
+    """Return the invasion rate of any model, or why there is none. It may take seconds."""
+    try:
+        with progress(0, "", quiet=True):
+            rate = invasion_rate(scenario, tolerance=2e-3)
+    except (AnalysisError, DomainError) as error:
+        return f"{request.rate_label}: none. {escape(str(error).split('. ')[0])}."
+    if rate.method == "simulation":
+        return f"{request.rate_label} = <b>{repr(rate).replace('-', '−')}</b> (simulated)"
+    return f"{request.rate_label} = <b>{_digits(rate.value)}</b> (exact)"

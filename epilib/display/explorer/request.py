@@ -1,0 +1,127 @@
+"""The checked arguments of `explore`, which the widgets and the page share."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+from sympy.printing.pretty.pretty_symbology import pretty_symbol
+
+from epilib.analysis import Paper
+from epilib.engine.limits import Grid
+from epilib.model import Scenario
+from epilib.model.scenario import require_scenario
+from epilib.model.symbols import by_name, known, number, whole
+
+# The browser keeps every random number, so that the noise stays while the sliders move.
+_MOST_DRAWS, _MOST_PATHS = 20_000_000, 500
+# Times drawn for each path: about one for every two pixels.
+_POINTS = 300
+
+
+def symbol(name: str) -> str:
+    """Return a name in plain Unicode: sigma1 is σ₁."""
+    return pretty_symbol(name[3:] if name.startswith(("varepsilon", "varphi")) else name)
+
+
+def values(scenario: Scenario) -> dict[str, float]:
+    """Return the parameters, then the initial values."""
+    return {**scenario.parameters, **scenario.initial}
+
+
+def round_step(least: float) -> float:
+    """Return the smallest of 1, 2 or 5 times a power of ten that is not under `least`."""
+    power = math.floor(math.log10(least))
+    return next(s for k in (1, 2, 5, 10) if (s := float(f"{k}e{power}")) >= least * (1 - 1e-9))
+
+
+def _range(name: str, given: Any, scenario: Scenario, paper: Paper) -> tuple[float, float]:
+    what, start = f"The slider {name!r}", values(scenario)[name]
+    if not isinstance(given, tuple | list) or len(given) != 2:
+        raise TypeError(f"{what} needs a range (low, high), not {given!r}.")
+    low, high = (number(end, f"Each end of the slider {name!r}") for end in given)
+    if low >= high:
+        raise ValueError(f"{what} runs from {low:g} to {high:g}. Give (low, high), low first.")
+    if name in scenario.initial and low < 0:
+        raise ValueError(f"{what} is an initial value, which cannot be negative. Start it at 0.")
+    if not low <= start <= high:
+        raise ValueError(f"{what} leaves out the scenario's value, {start:g}. Widen its range.")
+    presets = [values(preset)[name] for preset in paper.scenarios.values()]
+    return min([low, *presets]), max([high, *presets])
+
+
+def _check_paper(paper: Any, scenario: Scenario) -> None:
+    if not isinstance(paper, Paper):
+        raise TypeError(f"paper must be a Paper, such as chen2014.PAPER, not {paper!r}.")
+    if any(item.model != scenario.model for item in (paper, *paper.scenarios.values())):
+        raise ValueError(
+            f"{paper!r} or one of its scenarios has another model. Use one model throughout."
+        )
+    formulas = [*paper.thresholds.values(), *(c.holds for c in paper.conditions), paper.rate or 0]
+    for name in sorted(map(str, sp.Tuple(*formulas).free_symbols)):
+        known(name, values(scenario), f"In the formulas of {paper!r}, the symbol")
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to explore. Without a paper, `paper` is an empty one."""
+
+    scenario: Scenario
+    grid: Grid
+    ranges: Mapping[str, tuple[float, float]]
+    paper: Paper
+    show: str
+    log: bool
+    paths: int
+
+    @classmethod
+    def of(
+        cls,
+        scenario: Any,
+        t_end: Any,
+        dt: Any,
+        sliders: Any,
+        paper: Any,
+        show: Any,
+        log: Any,
+        paths: Any,
+    ) -> "Request":
+        """Check the user's arguments."""
+        model, grid = require_scenario(scenario).model, Grid.of(t_end, dt)
+        grid = Grid(grid.t_end, grid.dt, grid.steps, -(-grid.steps // _POINTS))
+        paper = Paper("", model) if paper is None else paper
+        _check_paper(paper, scenario)
+        given = by_name(sliders, values(scenario), "The slider")
+        ranges = {name: _range(name, ends, scenario, paper) for name, ends in given.items()}
+        if show is None:
+            show = "I" if "I" in model.names else (model.infected or model.states)[0]
+        if log not in (True, False):
+            raise TypeError(f"log must be True or False, not {log!r}.")
+        if (paths := whole(paths, "paths")) > _MOST_PATHS:
+            raise ValueError(f"An explorer draws {_MOST_PATHS} paths at most. Use fewer.")
+        if (draws := paths * grid.steps * max(len(model.noise), 1)) > _MOST_DRAWS:
+            raise ValueError(
+                f"Each move would take {draws:,} paths x steps x noises, and the limit is "
+                f"{_MOST_DRAWS:,}. Use fewer paths, a larger dt or a shorter t_end."
+            )
+        show = known(show, model.names, "In show, the compartment")
+        return cls(scenario, grid, ranges, paper, show, bool(log), paths)
+
+    def label(self, name: str) -> str:
+        """Return the symbol of a parameter or of an initial value."""
+        return symbol(name) + ("(0)" if name in self.scenario.initial else "")
+
+    def meaning(self, name: str) -> str:
+        """Return the model's words for a name, if it has any."""
+        return str(self.scenario.model.meanings.get(name, ""))
+
+    def step(self, name: str) -> float:
+        """Return a round step that crosses a slider in 80 to 200 moves."""
+        low, high = self.ranges[name]
+        return round_step((high - low) / 200)
+
+    @property
+    def rate_label(self) -> str:
+        """The name of the invasion rate, which must not be mistaken for a parameter."""
+        return "Invasion rate" + ("" if "λ" in map(symbol, values(self.scenario)) else " λ")
