@@ -14,6 +14,7 @@ from epilib.analysis import AnalysisError
 from epilib.analysis.linearisation import _blocks, growth, signed
 from epilib.analysis.skeleton import slopes
 from epilib.display.explorer.javascript import formulas, system
+from epilib.display.explorer.readout import claims
 from epilib.display.explorer.request import Request, symbol, values
 from epilib.display.style import colour
 from epilib.model import Model
@@ -94,5 +95,6 @@ def element(request: Request, still: str) -> str:
     data = html.escape(data, quote=False).replace("'", "&#39;")
     return (
         f"<div class=\"epilib-explorer tex2jax_ignore mathjax_ignore\" data-explorer='{data}'>"
-        f"{still}<p>A still picture: the sliders need scripts or a running kernel.</p></div>"
+        f"{still}<p>{claims(request, request.scenario)}</p>"
+        "<p>A still picture: the sliders need scripts or a running kernel.</p></div>"
     )
