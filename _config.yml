@@ -14,11 +14,73 @@ execute:
 parse:
   myst_enable_extensions: [amsmath, colon_fence, dollarmath]
 
+html:
+  favicon: book/_static/favicon.svg
+
+latex:
+  use_jupyterbook_latex: false
+
 sphinx:
-  extra_extensions: [sphinx_proof]
+  local_extensions:
+    book_execution: book/_ext
+    book_notation: book/_ext
+    book_pages: book/_ext
   config:
-    numfig: false
+    # Given in full, to leave out Jupyter Book's Thebe extension, whose script throws an error.
+    extensions:
+      - sphinx_togglebutton
+      - sphinx_copybutton
+      - myst_nb
+      - jupyter_book
+      - sphinx_comments
+      - sphinx_external_toc
+      - sphinx_design
+      - sphinx_book_theme
+      - sphinx.ext.autodoc
+      - sphinx.ext.mathjax
+      - sphinx.ext.napoleon
+      - sphinx_proof
+      - sphinxcontrib.bibtex
+      - book_execution
+      - book_notation
+      - book_pages
+    language: en
     proof_title_format: " %t"
-    nb_render_markdown_format: myst
-    nb_merge_streams: true
     bibtex_reference_style: author_year
+    bibtex_default_style: plain
+    myst_heading_anchors: 3
+
+    nb_render_markdown_format: myst
+    # The records behind the scorecard are stored beside each verdict, and are not for display.
+    suppress_warnings: [myst.domains, mystnb.unknown_mime_type]
+    nb_merge_streams: true
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
+    # A page has no kernel, so it shows an explorer's HTML and never its widgets.
+    nb_ipywidgets_js: {}
+    nb_mime_priority_overrides: [[html, application/vnd.jupyter.widget-view+json, null]]
+
+    # Without "noundefined", a misspelt command is an error that the browser tests can see.
+    mathjax3_config:
+      tex: {packages: {"[-]": [noundefined]}}
+
+    default_role: code
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    autodoc_preserve_defaults: true
+    add_module_names: false
+    napoleon_google_docstring: false
+    napoleon_use_ivar: true
+    napoleon_use_rtype: false
+    toc_object_entries_show_parents: hide
+
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    html_theme_options:
+      home_page_in_toc: true
+      navbar_persistent: []
+      pygments_dark_style: github-dark
+      search_bar_text: Search the book
+      toc_title: On this page
+      use_download_button: false
+      use_fullscreen_button: false

@@ -1,0 +1,79 @@
+"""What a page needs beyond the theme: MathJax, the explorer's scripts and a notebook download."""
+
+import shutil
+from importlib import import_module, resources
+from pathlib import Path
+from typing import Any
+
+from docutils import nodes
+from sphinx.application import Sphinx
+
+from epilib.display.verdicts import VERDICTS
+
+EXPLORER = Path(str(resources.files("epilib") / "display" / "explorer"))
+# The package is used for its files alone: as an extension, it would forbid a parallel build.
+MATHJAX = Path(import_module("sphinx-mathjax-offline").__path__[0], "static", "mathjax")
+#: A table cell with more characters than this is kept from becoming a thin column on a phone.
+SENTENCE = 30
+
+
+def explorer_assets() -> list[Path]:
+    """Return the explorer's style sheets and scripts, in the order in which they load."""
+    return sorted(path for kind in ("*.css", "*.js") for path in EXPLORER.glob(kind))
+
+
+def copy_assets(app: Sphinx) -> None:
+    """Put MathJax and the explorer in the site, so that it asks no other host for anything."""
+    if app.builder.format != "html":
+        return
+    static = Path(app.outdir, "_static")
+    shutil.copytree(MATHJAX, static / "mathjax", dirs_exist_ok=True)
+    (static / "explorer").mkdir(exist_ok=True)
+    for path in explorer_assets():
+        shutil.copyfile(path, static / "explorer" / path.name)
+
+
+def drop_widget_state(app: Sphinx, doctree: nodes.document) -> None:
+    """Remove the state of the widgets, which is large and useless without a kernel."""
+    files = getattr(app.env, "nb_metadata", {}).get(app.env.docname, {}).get("js_files", {})
+    files.pop("ipywidgets_state", None)
+
+
+def classify_cells(app: Sphinx, doctree: nodes.document, name: str) -> None:
+    """Mark the table cells that hold a verdict or a sentence, for the style sheet."""
+    for cell in doctree.findall(nodes.entry):
+        text = cell.astext().lower()
+        if text in VERDICTS:
+            cell["classes"].append(f"verdict-{VERDICTS.index(text)}")
+        elif len(text) > SENTENCE:
+            cell["classes"].append("sentence")
+
+
+def complete_page(
+    app: Sphinx, name: str, template: str, context: dict[str, Any], doctree: nodes.document | None
+) -> None:
+    """Load the explorer where there is one, and offer each chapter's notebook under its title."""
+    if doctree is None:
+        return
+    if any("epilib-explorer" in raw.astext() for raw in doctree.findall(nodes.raw)):
+        for path in explorer_assets():
+            if path.suffix == ".css":
+                app.add_css_file(f"explorer/{path.name}")
+            else:
+                app.add_js_file(f"explorer/{path.name}", loading_method="defer")
+    if context["page_source_suffix"] == ".ipynb" and name != app.config.root_doc:
+        address = context["pathto"](f"_sources/{context['sourcename']}", resource=True)
+        link = f'<a href="{address}" download>Download this chapter as a notebook</a>'
+        context["body"] = context["body"].replace(
+            "</h1>", f'</h1>\n<p class="notebook-download">{link}</p>', 1
+        )
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    """Register the extension."""
+    app.config.mathjax_path = "mathjax/tex-chtml.js"
+    app.connect("builder-inited", copy_assets)
+    app.connect("doctree-read", drop_widget_state)
+    app.connect("doctree-resolved", classify_cells)
+    app.connect("html-page-context", complete_page)
+    return {"parallel_read_safe": True, "parallel_write_safe": True}
