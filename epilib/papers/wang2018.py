@@ -1,6 +1,7 @@
 """Wang, Huang and O'Regan (2018): an SIQR model with saturated incidence and four noises."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import sympy as sp
 
@@ -99,8 +100,12 @@ FIGURE_4 = FIGURE_1.replace(sigma1=0.04, sigma2=0.04, sigma3=0.04, sigma4=0.8)
 NOISY_S = FIGURE_3.replace(sigma1=0.4)
 
 
+# Four printed values share one root search.
+_equilibria = lru_cache(maxsize=1)(equilibria)
+
+
 def _endemic(state: sp.Symbol) -> Callable[[Scenario], float]:
-    return lambda scenario: equilibria(scenario)[-1][state]
+    return lambda scenario: _equilibria(scenario)[-1][state]
 
 
 PAPER = Paper(
