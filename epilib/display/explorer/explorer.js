@@ -199,7 +199,7 @@
       this.runRate(work, {
         interim: (found) => show(found, true),
         done: (found) => show(found, false),
-        fail: (message) => write(false, `: none. ${message}`),
+        fail: (message) => write(false, `: no value. ${message}`),
         slice: 5,
         pause: PAUSE,
       });

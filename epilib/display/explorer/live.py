@@ -1,10 +1,12 @@
 """The explorer under a kernel: ipywidgets that drive the compiled simulation."""
 
 import base64
+import math
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -25,6 +27,20 @@ _PAUSE = 0.3
 
 def _row(*children: widgets.Widget) -> widgets.Box:
     return widgets.Box(children, layout={"flex_flow": "row wrap", "grid_gap": "4px 16px"})
+
+
+def _slider(request: Request, name: str) -> widgets.FloatSlider:
+    (low, high), step = request.ranges[name], request.step(name)
+    # Its stops are round numbers, and the outermost stand for the ends of the range.
+    return widgets.FloatSlider(
+        min=min(step * math.floor(low / step + 1e-9), low),
+        max=max(step * math.ceil(high / step - 1e-9), high),
+        step=step,
+        description=f"{request.label(name)} {request.meaning(name)}".strip(),
+        readout=False,
+        style={"description_width": "14em"},
+        layout={"flex": "1 1 auto"},
+    )
 
 
 class Explorer:
@@ -64,18 +80,12 @@ class Explorer:
 
     def _build(self) -> None:
         request, wide = self._request, {"description_width": "initial"}
-        self.sliders = {
-            name: widgets.FloatSlider(
-                min=low,
-                max=high,
-                step=request.step(name),
-                description=f"{request.label(name)} {request.meaning(name)}".strip(),
-                readout_format=".4g",
-                style={"description_width": "14em"},
-                layout={"flex": "1 1 28em", "max_width": "40em"},
-            )
-            for name, (low, high) in request.ranges.items()
-        }
+        self.sliders = {name: _slider(request, name) for name in request.ranges}
+        self._numbers = {name: widgets.Label(layout={"width": "5em"}) for name in request.ranges}
+        lines = [
+            widgets.HBox(pair, layout={"flex": "0 1 36em"})
+            for pair in zip(self.sliders.values(), self._numbers.values(), strict=True)
+        ]
         presets = [(str(name), name) for name in request.paper.scenarios]
         names = [
             (f"{symbol(n)} {request.meaning(n)}".strip(), n) for n in self.scenario.model.names
@@ -87,8 +97,8 @@ class Explorer:
         self.log = widgets.Checkbox(
             request.log, description="Log scale", indent=False, layout={"width": "auto"}
         )
-        self.new_noise = widgets.Button(description="New noise")
-        self.reset = widgets.Button(description="Reset")
+        self.new_noise = widgets.Button(description="New noise", layout={"width": "auto"})
+        self.reset = widgets.Button(description="Reset", layout={"width": "auto"})
         self.image = widgets.Image(format="png", layout={"width": "100%", "max_width": "640px"})
         self.claims, self.rate, self.note, self._fixed = (widgets.HTML() for _ in range(4))
         choices = [self.preset] * bool(presets) + [self.compartment, self.log]
@@ -96,7 +106,7 @@ class Explorer:
         self.widget = widgets.VBox(
             [
                 _row(*choices, self.new_noise, self.reset),
-                _row(*self.sliders.values()),
+                _row(*lines),
                 _row(widgets.VBox([self.image], layout={"flex": "0 1 640px"}), beside),
                 self._fixed,
             ]
@@ -106,11 +116,8 @@ class Explorer:
         def watch(control: widgets.Widget, action: Callable[[Any], None]) -> None:
             control.observe(lambda change: None if self._busy else action(change.new), "value")
 
-        def slide(name: str) -> Callable[[float], None]:
-            return lambda value: self._move(self.scenario.replace({name: value}))
-
         for name, slider in self.sliders.items():
-            watch(slider, slide(name))
+            watch(slider, partial(self._slide, name))
         watch(
             self.preset, lambda n: self._move(self._request.paper.scenarios.get(n, self.scenario))
         )
@@ -122,9 +129,17 @@ class Explorer:
         self.widget._view_count = 0
         self.widget.observe(lambda _: self._find_rate(), "_view_count")
 
-    def _move(self, scenario: Scenario) -> None:
+    def _slide(self, name: str, value: float) -> None:
+        (low, high), step = self._request.ranges[name], self._request.step(name)
+        # The front end answers a value between two stops with the nearer stop. That is no move.
+        on_stop = abs(math.remainder(value, step)) < 1e-6 * step
+        if not (on_stop and abs(value - values(self.scenario)[name]) < 0.500001 * step):
+            value = min(max(float(f"{value:.12g}"), low), high)
+            self._move(self.scenario.replace({name: value}), place=False)
+
+    def _move(self, scenario: Scenario, place: bool = True) -> None:
         self.scenario = scenario
-        self._show_controls()
+        self._show_controls(place)
         self._show_text()
         try:
             self._show_paths()
@@ -143,10 +158,13 @@ class Explorer:
         self.compartment.value, self.log.value = self._request.show, self._request.log
         self._move(self._request.scenario)
 
-    def _show_controls(self) -> None:
+    def _show_controls(self, place: bool = True) -> None:
         self._busy = True
         for name, slider in self.sliders.items():
-            slider.value = values(self.scenario)[name]
+            value = values(self.scenario)[name]
+            self._numbers[name].value = readout.digits(value)
+            if place:
+                slider.value = value
         presets = self._request.paper.scenarios
         if presets.get(self.preset.value) != self.scenario:
             self.preset.value = next((n for n in presets if presets[n] == self.scenario), None)

@@ -122,6 +122,6 @@ class Canvas:
         self._legend.get_lines()[0].set_color(plot.colour)
         self.ax.set_xticks(list(across), list(across.values()))
         self.ax.set_yticks(list(up), list(up.values()))
-        self.ax.set_ylabel(plot.name, parse_math=False)
+        self.ax.set_ylabel(plot.name, parse_math=False, rotation=0 if len(plot.name) < 3 else 90)
         self._agg.print_png(buffer := io.BytesIO(), pil_kwargs={"compress_level": 3})
         return buffer.getvalue()

@@ -12,7 +12,8 @@ from epilib.engine.progress import progress
 from epilib.model import Scenario
 
 
-def _digits(value: float) -> str:
+def digits(value: float) -> str:
+    """Return a number to five digits, with a proper minus sign."""
     text = f"{value + 0.0:.5g}"
     return text.replace("nan", "undefined").replace("inf", "∞").replace("-", "−")
 
@@ -23,7 +24,7 @@ def claims(request: Request, scenario: Scenario) -> str:
     with np.errstate(all="ignore"):
         numbers = {label: scenario.evaluate(expr) for label, expr in paper.thresholds.items()}
         met = [c for c in paper.conditions if scenario.evaluate(c.holds)]
-    lines = [f"{escape(str(label))} = <b>{_digits(v)}</b>" for label, v in numbers.items()]
+    lines = [f"{escape(str(label))} = <b>{digits(v)}</b>" for label, v in numbers.items()]
     lines += [f"{escape(c.theorem)} applies, and claims <b>{c.promises}</b>." for c in met]
     if paper.conditions and not met:
         lines += ["No theorem of the paper applies."]
@@ -33,7 +34,7 @@ def claims(request: Request, scenario: Scenario) -> str:
 def fixed(request: Request, scenario: Scenario) -> str:
     """Return the values that have no slider, which a preset may still change."""
     rest = {n: v for n, v in values(scenario).items() if n not in request.ranges}
-    listed = ", ".join(f"{request.label(name)}\xa0=\xa0{_digits(v)}" for name, v in rest.items())
+    listed = ", ".join(f"{request.label(name)}\xa0=\xa0{digits(v)}" for name, v in rest.items())
     return f"<small>Other values: {escape(listed)}.</small>" if rest else ""
 
 
@@ -43,7 +44,7 @@ def closed_rate(request: Request, scenario: Scenario) -> str | None:
         return None
     with np.errstate(all="ignore"):
         rate = scenario.evaluate(request.paper.rate)
-    return f"{request.rate_label} = <b>{_digits(rate)}</b> (exact)" if math.isfinite(rate) else None
+    return f"{request.rate_label} = <b>{digits(rate)}</b> (exact)" if math.isfinite(rate) else None
 
 
 def general_rate(request: Request, scenario: Scenario) -> str:
@@ -52,7 +53,7 @@ def general_rate(request: Request, scenario: Scenario) -> str:
         with progress(0, "", quiet=True):
             rate = invasion_rate(scenario, tolerance=2e-3)
     except (AnalysisError, DomainError) as error:
-        return f"{request.rate_label}: none. {escape(str(error).split('. ')[0])}."
+        return f"{request.rate_label}: no value. {escape(str(error).split('. ')[0])}."
     if rate.method == "simulation":
         return f"{request.rate_label} = <b>{repr(rate).replace('-', '−')}</b> (simulated)"
-    return f"{request.rate_label} = <b>{_digits(rate.value)}</b> (exact)"
+    return f"{request.rate_label} = <b>{digits(rate.value)}</b> (exact)"

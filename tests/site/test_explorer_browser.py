@@ -1,0 +1,312 @@
+"""The explorer without a kernel: on pages of its own, and in the built site."""
+
+import html
+import re
+from dataclasses import replace
+from importlib import resources
+from pathlib import Path
+
+import numpy as np
+import pytest
+import sympy as sp
+from playwright.sync_api import expect
+
+import epilib
+from epilib import Condition, Flow, Model, Paper, Scenario, explore, perturb, proportional
+from epilib.display.explorer.javascript import formulas, system
+from epilib.display.explorer.page import description
+from epilib.display.explorer.request import Request, values
+from epilib.engine.streams import GOLDEN, normal, splitmix, ziggurat
+from epilib.model.symbols import FUNCTIONS
+from epilib.papers import all_papers, li2018, liu2020
+
+PAPERS = all_papers()
+ASSETS = resources.files("epilib.display.explorer")
+BOOK = sorted(Path(__file__).parents[2].glob("book/*.ipynb"))
+PAGES = [path.stem for path in BOOK if "epilib-explorer" in path.read_text("utf-8")]
+S, I, X, a, b, sigma = sp.symbols("S I X a b sigma")
+
+
+@pytest.fixture
+def page(page):
+    errors = []
+    page.on("pageerror", lambda error: errors.append(error))
+    yield page
+    assert not errors
+
+
+def load(page, explorer=None):
+    page.set_content(explorer._repr_mimebundle_()["text/html"] if explorer else "")
+    page.add_style_tag(content=(ASSETS / "explorer.css").read_text("utf-8"))
+    for name in ("scheme", "invasion", "plot", "explorer"):
+        page.add_script_tag(content=(ASSETS / f"{name}.js").read_text("utf-8"))
+    return page.locator(".epilib-explorer")
+
+
+def picture(root):
+    expect(root).to_have_attribute("aria-busy", "false", timeout=60_000)
+    return root.locator("canvas").evaluate("canvas => canvas.toDataURL()")
+
+
+def thresholds(root):
+    return root.locator(".epilib-thresholds data").evaluate_all("all => all.map(d => +d.value)")
+
+
+def kernel_bridges(steps):
+    """Return the first normals that replay, with seed 0, draws inside each step of path 0."""
+    key = np.random.SeedSequence(0).generate_state(1, np.uint64)[0]
+    with np.errstate(over="ignore"):
+        stream = splitmix(key + np.uint64(5) * GOLDEN)
+        counters = splitmix(stream + np.arange(1, steps + 1, dtype=np.uint64) * GOLDEN)
+        words = splitmix(counters[:, None] + np.arange(1, 301, dtype=np.uint64) * GOLDEN)
+        return [[float(normal(word, ziggurat())) for word in row] for row in words]
+
+
+@pytest.fixture(scope="module")
+def bridges():
+    return kernel_bridges(40)
+
+
+def compare_steps(page, scenario, dt, steps, bridges):
+    """Check a path against the kernel's, and return the number of draws inside its steps."""
+    z = np.random.default_rng(1).normal(size=(1, steps, len(scenario.model.noise)))
+    run = epilib.replay(scenario, z * dt**0.5, dt, on_exit="record")
+    rows, draws, held = page.evaluate(
+        """([system, p, start, dt, kept, z, bridges]) => {
+            let draws = 0, next;
+            const scheme = new epilib.Scheme(epilib.compile(system), p, dt);
+            const work = epilib.path(scheme, start, kept, z, k => (draws++, bridges[k].shift()));
+            while (!(next = work.next()).done);
+            return [next.value.map(row => [...row]), draws, scheme.held];
+        }""",
+        [
+            system(scenario.model),
+            *(list(part.values()) for part in (scenario.parameters, scenario.initial)),
+            *(dt, list(range(steps + 1)), z.ravel().tolist(), bridges),
+        ],
+    )
+    np.testing.assert_allclose(rows, run.values[0], rtol=1e-10, atol=0)
+    assert held == bool(run.exits)
+    return draws
+
+
+@pytest.mark.parametrize("key", PAPERS)
+def test_the_step_equals_the_kernels_whole_and_halved(page, bridges, key):
+    load(page)
+    scenario = next(iter(PAPERS[key].scenarios.values()))
+    noises = {n: v or 0.1 for n, v in scenario.parameters.items() if n.startswith("sigma")}
+    scenario = scenario.replace(noises)
+    assert compare_steps(page, scenario, 0.001, 500, []) == 0
+    # The noise is raised until a step of 0.01 is too risky to take whole.
+    assert any(
+        compare_steps(
+            page, scenario.replace({n: v * 2**k for n, v in noises.items()}), 0.01, 40, bridges
+        )
+        for k in range(10)
+    )
+
+
+def test_the_boundary_rule_equals_the_kernels(page, bridges, feller):
+    load(page)
+    additive = Model([X], flows=[Flow(X, None, a * X)], noise=[{X: sigma}])
+    for scenario in (feller.replace(X=0.01), Scenario(additive, {a: 1, sigma: 1}, {X: 0.1})):
+        assert compare_steps(page, scenario, 0.1, 40, bridges) > 15
+
+
+def test_every_function_of_a_model_is_computed_as_in_python(page):
+    special = {
+        sp.Min: sp.Min(X, a, 2),
+        sp.Max: sp.Max(X, a),
+        sp.log: sp.log(a + X**2),
+        sp.Piecewise: sp.Piecewise(
+            (1, (X > 1) | sp.Eq(X, 0)), (a, ~((X < 0) & (a > 0))), (3, True)
+        ),
+    }
+    exprs = [special[f] if f in special else f(X) for f in FUNCTIONS]
+    exprs += [sp.pi * a**X - X**-2, (a + 1) ** -sp.S.Half / 3, (X - a) ** 7, sp.besselk(9 * X, a)]
+    model = Model([X], flows=[Flow(None, X, a)])
+    load(page)
+    for x in (-0.7, 0.0, 0.3, 1.9):
+        found = page.evaluate(
+            "([code, x]) => { const out = []; epilib.formulas(code)([0.6], [x], out); return out }",
+            [formulas(model, exprs), x],
+        )
+        with np.errstate(divide="ignore"):
+            expected = Scenario(model, {a: 0.6}, {X: 0}).evaluate(sp.Matrix(exprs), X=x)
+        np.testing.assert_allclose(found, expected.ravel(), rtol=1e-12)
+
+
+def test_the_browsers_own_noise_gives_the_law_of_geometric_brownian_motion(page, gbm):
+    root = load(page, explore(gbm, 1, 0.002, {}, paths=500))
+    picture(root)
+    *ends, solution = root.evaluate("root => root.explorer.paths.map(rows => rows[0].at(-1))")
+    logs = np.log(ends) - 0.5
+    assert epilib.Estimate.of(logs).agrees(0)
+    assert epilib.Estimate.of(logs**2).agrees(1)
+    assert solution == pytest.approx(np.e, rel=1e-8)
+
+
+def browser_rate(page, scenario, paper=None):
+    return page.evaluate(
+        """({ system, invasion, values }) => {
+            const rate = epilib.invasionRate(epilib.compile(system), invasion);
+            const work = rate(values.slice(0, -system.n), values.slice(-system.n));
+            try {
+                for (;;) {
+                    const next = work.next();
+                    if (next.done) return next.value;
+                }
+            } catch (error) {
+                if (error instanceof epilib.Trouble) return error.message;
+                throw error;
+            }
+        }""",
+        description(Request.of(scenario, 1, 1, {}, paper, None, False, 1)),
+    )
+
+
+def check_rate(found, expected, error=0):
+    spread = np.hypot(found.get("error", 0), error)
+    assert found["value"] == pytest.approx(expected, abs=4 * spread + 1e-9)
+
+
+@pytest.mark.parametrize("key", [key for key in PAPERS if PAPERS[key].rate is not None])
+def test_the_closed_form_and_the_general_route_both_give_pythons_rate(page, key):
+    load(page)
+    paper = PAPERS[key]
+    first, *_, last = paper.scenarios.values()
+    for scenario in (first, last):
+        expected = scenario.evaluate(paper.rate)
+        assert browser_rate(page, scenario, paper) == {"value": pytest.approx(expected, rel=1e-9)}
+        check_rate(browser_rate(page, scenario, replace(paper, rate=None)), expected)
+
+
+def test_the_rate_is_found_where_no_closed_form_serves(page):
+    load(page)
+    closed = Model([S, I], [I], [Flow(S, I, a * S * I), Flow(I, S, b * I)], [perturb(a, sigma)])
+    logistic = [Flow(None, S, b * S), Flow(S, None, S**2), Flow(S, I, a * S * I), Flow(I, None, I)]
+    hosts = Model([S, I], [I], logistic, [proportional(S, sigma)])
+    for scenario, paper, exact in [
+        (li2018.FIGURE_1, li2018.PAPER, False),
+        (li2018.FIGURE_3A, li2018.PAPER, True),
+        (liu2020.EXAMPLE_2.replace(sigma1=0.01, sigma2=0.01), liu2020.PAPER, False),
+        (Scenario(closed, {a: 1, b: 1, sigma: 0.2}, {S: 2, I: 1}), None, True),
+        (Scenario(hosts, {a: 1, b: 2, sigma: 0.3}, {S: 0.01, I: 0.01}), None, False),
+    ]:
+        found, expected = browser_rate(page, scenario, paper), epilib.invasion_rate(scenario)
+        assert ("error" not in found) == exact
+        check_rate(found, expected.value, expected.stderr)
+
+
+def test_a_rate_that_does_not_exist_is_explained(page):
+    load(page)
+
+    def scenario(*flows):
+        return Scenario(Model([S, I], [I], [Flow(I, S, I), *flows]), {a: 0.5}, {S: 1, I: 1})
+
+    assert "no disease-free process" in browser_rate(page, scenario(Flow(None, I, a)))
+    assert "linearised" in browser_rate(page, scenario(Flow(S, I, a * sp.sqrt(I))))
+    assert "linearised" in browser_rate(page, scenario(Flow(S, I, S * I**a)))
+    assert "never settles" in browser_rate(page, scenario(Flow(None, S, a * S)))
+    assert "never settles" in browser_rate(page, scenario(Flow(None, S, a)))
+
+
+def test_the_controls_work_by_keyboard_and_reset_restores_the_start(page):
+    sliders = {"beta1": (0.2, 0.4), "I": (0, 1)}
+    root = load(page, explore(liu2020.EXAMPLE_1, 10, 0.01, sliders, liu2020.PAPER))
+    seen = [picture(root)]
+    # Tab visits the preset, the compartment, the scale, both buttons and both sliders.
+    for key in ("End", "ArrowDown", "Space", "Enter", None, "ArrowLeft", "ArrowRight"):
+        page.keyboard.press("Tab")
+        if key:
+            page.keyboard.press(key)
+            seen.append(picture(root))
+    assert len(set(seen)) == 7
+    moved = liu2020.COUNTEREXAMPLE.replace(beta1=0.745, I=0.205)
+    assert root.evaluate("root => root.explorer.values") == list(values(moved).values())
+    expect(root).to_contain_text("Theorem 2 applies, and claims extinction.")
+    root.get_by_role("button", name="Reset").click()
+    assert picture(root) == seen[0]
+
+
+def test_slow_work_is_dropped_when_a_slider_moves_on(page, gbm):
+    root = load(page, explore(gbm, 50, 0.01, {"sigma": (0, 1000)}))
+    before, slider = picture(root), root.get_by_role("slider")
+    # At this noise every step is halved many times, which would take minutes.
+    slider.fill("1000")
+    expect(root).to_have_attribute("aria-busy", "true")
+    root.get_by_role("button", name="Reset").click()
+    assert picture(root) == before
+
+
+def test_a_failed_simulation_is_told_in_words(page):
+    blowing = Scenario(Model([X], flows=[Flow(None, X, a * X**2)]), {a: 0.1}, {X: 1})
+    root = load(page, explore(blowing, 2, 0.01, {a: (0, 5)}, log=True))
+    root.get_by_role("slider").fill("5")
+    expect(root).to_contain_text("overflowed")
+    expect(root).to_contain_text("no value. The model names no infected compartment.")
+
+
+def test_labels_stay_text(page):
+    label = "<b>&\"'</div><i>"
+    state, rate, keyword, noise = map(sp.Symbol, (label, label + "2", "lambda", "σ₁"))
+    flows = [Flow(None, state, rate), Flow(state, None, keyword * state)]
+    model = Model([state], [], flows, [proportional(state, noise)], {rate: label, state: label})
+    scenario = Scenario(model, {rate: 1, keyword: 1, noise: 1}, {state: 1})
+    claim = Condition(label, "persistence", rate > 0)
+    paper = Paper("labels", model, {label: scenario}, {label: rate / keyword}, (claim,))
+    explorer = explore(scenario, 1, 0.01, dict.fromkeys((rate, keyword, noise), (0, 2)), paper)
+    page.set_content(explorer._repr_mimebundle_()["text/html"])
+    expect(page.get_by_role("img", name=f"Sample paths of {label}")).to_be_visible()
+    assert page.locator("i").count() == 0
+    root = load(page, explorer)
+    picture(root)
+    for text in (f"{label} = 1", f"{label} applies", f"{label}: {label}", f"{label}(0)", "σ₁", "λ"):
+        expect(root).to_contain_text(text)
+    assert page.locator("i").count() == 0
+
+
+def test_each_paper_and_the_primer_have_an_explorer():
+    assert {*PAPERS, "primer"} <= set(PAGES)
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_in_the_site_sliders_change_the_plot_and_thresholds_equal_pythons(page, site, name):
+    source = site / "book" / f"{name}.html"
+    page.goto(source.as_uri())
+    stills = re.findall("data-explorer='.*?</svg><p>(.*?)</p>", source.read_text("utf-8"))
+    roots = page.locator(".epilib-explorer").all()
+    assert roots
+    for root, still in zip(roots, stills, strict=True):
+        # Python wrote its own read-out under the still picture, which covers any model.
+        written = html.unescape(re.sub("<.*?>", "", still))
+        lines = root.locator(".epilib-thresholds > div, .epilib-theorems > div")
+        assert "".join(lines.all_text_contents()) == written
+        before = picture(root)
+        root.get_by_role("slider").first.press("PageUp")
+        assert picture(root) != before
+        if paper := PAPERS.get(name):
+            scenario = next(iter(paper.scenarios.values()))
+            shown = root.evaluate("root => root.explorer.values")
+            scenario = scenario.replace(dict(zip(values(scenario), shown, strict=True)))
+            with np.errstate(all="ignore"):
+                expected = [scenario.evaluate(expr) for expr in paper.thresholds.values()]
+            np.testing.assert_allclose(thresholds(root), expected, rtol=1e-10)
+
+        root.evaluate("root => { root.explorer.data.paths = 3 }")
+        for key in ("End", "Home"):
+            for slider in root.get_by_role("slider").all():
+                slider.press(key)
+                expect(root).to_have_attribute("aria-busy", "false", timeout=60_000)
+                assert root.evaluate(
+                    """({ explorer: { paths } }) => paths.length &&
+                        paths.slice(0, -1).flat().every(row => row.every(value => value >= 0))"""
+                )
+
+
+def test_without_scripts_the_site_shows_a_still_picture(browser, site):
+    with browser.new_context(java_script_enabled=False) as context:
+        page = context.new_page()
+        page.goto((site / "book" / f"{PAGES[0]}.html").as_uri())
+        still = page.locator(".epilib-explorer").first.get_by_role("img", name="Sample paths")
+        assert still.bounding_box()["height"] > 200
