@@ -21,9 +21,9 @@ import numba
 import numpy as np
 import platformdirs
 
-from epilib.engine import driver
+from epilib.engine import driver, halving
 from epilib.engine.codegen import kernel_source
-from epilib.engine.intrinsics import KERNEL
+from epilib.engine.intrinsics import KERNEL, SUBDIVIDE
 from epilib.model import Model
 
 _lock = threading.RLock()
@@ -96,12 +96,22 @@ def kernel_address(model: Model) -> int:
 
 
 @cache
-def compiled_driver() -> Callable[..., None]:
+def compiled_driver() -> Callable[..., bool]:
     """Return `driver.advance`, compiled."""
     options = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
     return _compile(
-        "",
+        "driver",
         lambda _, folder: numba.njit(driver.SIGNATURE, cache=bool(folder), **options)(
             driver.advance
         ),
     )
+
+
+@cache
+def subdivide_address() -> int:
+    """Return the address of `halving.subdivide`, compiled."""
+
+    def build(_: str, folder: Path | None) -> Any:
+        return numba.cfunc(SUBDIVIDE, cache=bool(folder), error_model="numpy")(halving.subdivide)
+
+    return _compile("halving", build).address

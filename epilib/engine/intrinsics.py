@@ -1,4 +1,4 @@
-"""How the driver calls a kernel: by address, which numba's Python cannot express."""
+"""Calls by address, so that the driver is compiled once for all models."""
 
 from typing import Any
 
@@ -6,23 +6,28 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-_DOUBLES = types.CPointer(types.float64)
-#: The arguments of a generated kernel; see `epilib.engine.codegen`.
-KERNEL = types.int64(*[_DOUBLES] * 3, *[types.float64] * 4, *[types.int64] * 2)
+_f, _i, _u = types.float64, types.int64, types.uint64
+#: The signatures of a generated kernel (see `codegen`) and of `halving.subdivide`.
+KERNEL = _i(*[types.CPointer(_f)] * 3, _f, _f, _f, _f, _i, _i)
+SUBDIVIDE = _i(_i, _u, _f, _i, _u, _i, _i, _i, *[types.CPointer(_f)] * 3, types.CPointer(_i))
 
 
-@intrinsic
-def call_kernel(typing: Any, address: Any, arguments: Any) -> Any:
-    """Call a kernel by address, so that the driver is compiled once for all models.
-
-    Pointers are given as integer addresses.
-    """
+def _caller(callee: Any) -> Any:
+    """Return ``call(address, arguments)``, in which pointers are given as integers."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kinds = [context.get_value_type(kind) for kind in KERNEL.args]
-        function = ir.FunctionType(ir.IntType(64), kinds)
-        values = [builder.extract_value(args[1], i) for i in range(len(kinds))]
-        values[:3] = [builder.inttoptr(value, kinds[0]) for value in values[:3]]
-        return builder.call(builder.inttoptr(args[0], function.as_pointer()), values)
+        kinds, values = [context.get_value_type(kind) for kind in callee.args], []
+        for i, kind in enumerate(kinds):
+            value = builder.extract_value(args[1], i)
+            values.append(builder.inttoptr(value, kind) if kind.is_pointer else value)
+        function = ir.FunctionType(ir.IntType(64), kinds).as_pointer()
+        return builder.call(builder.inttoptr(args[0], function), values)
 
-    return types.int64(types.int64, arguments), build
+    @intrinsic
+    def call(typing: Any, address: Any, arguments: Any) -> Any:
+        return _i(_i, arguments), build
+
+    return call
+
+
+call_kernel, call_subdivide = _caller(KERNEL), _caller(SUBDIVIDE)

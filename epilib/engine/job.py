@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from epilib.engine import driver
-from epilib.engine.cache import compiled_driver, kernel_address
+from epilib.engine import driver, halving
+from epilib.engine.cache import compiled_driver, kernel_address, subdivide_address
 from epilib.engine.codegen import LANES
 from epilib.engine.limits import Grid
 from epilib.engine.program import program
@@ -73,7 +73,7 @@ class Job:
         shared = (
             self._kernel,
             driver.SCHEMES.index(self.scheme),
-            driver.SHALLOW if program(model).reachable else driver.DEPTH,
+            halving.SHALLOW if program(model).reachable else halving.DEPTH,
             np.array(list(self.scenario.parameters.values()), float),
             grid.dt,
             grid.saves(),
@@ -90,8 +90,11 @@ class Job:
 
         def work(piece: slice, cells: np.ndarray) -> None:
             inputs = first + piece.start, increments[piece], ziggurat()
-            results = (array[piece] for array in outputs)
-            self._advance(*shared, *inputs, *results, cells, *driver.scratch(n, m))
+            rest = *shared, *inputs, *(a[piece] for a in outputs), cells, *driver.scratch(n, m)
+            # Most runs reject no step, and need not wait for that code to compile.
+            if subdivide_address.cache_info().currsize or not self._advance(0, *rest):
+                cells[driver.DONE] = 0
+                self._advance(subdivide_address(), *rest)
 
         # Even one piece runs on a thread, which leaves this one free to hear Ctrl-C.
         with ThreadPoolExecutor(self.threads) as pool:
@@ -117,8 +120,8 @@ class Job:
 
     def check(self, faults: np.ndarray, first: int = 0, keeps_paths: bool = True) -> None:
         """Raise, or warn once, about the faults of some paths."""
-        negative = self._first(faults, driver.NEGATIVE_STEP, first)
-        broken = self._first(faults, driver.BROKEN_STEP, first)
+        negative = self._first(faults, halving.NEGATIVE_STEP, first)
+        broken = self._first(faults, halving.BROKEN_STEP, first)
         positive = self.scheme == "positive"
         if self.on_exit == "record" and not positive and (keeps_paths or not broken):
             return
@@ -130,8 +133,8 @@ class Job:
                 "the solution grows without bound, or dt is too large."
             )
             raise DomainError(f"The simulation overflowed or turned NaN in {broken}. {cause}")
-        if faults[:, driver.DRAINED].any():
-            where = self._first(faults * faults[:, [driver.DRAINED]], driver.NEGATIVE_STEP, first)
+        if faults[:, halving.DRAINED].any():
+            where = self._first(faults * faults[:, [halving.DRAINED]], halving.NEGATIVE_STEP, first)
             raise DomainError(
                 f"The model itself goes negative in {where}: a flow drains it when it is empty. "
                 "Make that rate vanish there, or allow negative values with scheme='milstein'."

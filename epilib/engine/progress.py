@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 #: Seconds of work before a bar appears.
 DELAY = 2.0
-_nested = ContextVar("nested", default=False)
+_outer: ContextVar[Callable[[int], Any] | None] = ContextVar("outer", default=None)
 
 
 @contextmanager
@@ -19,14 +19,16 @@ def progress(total: int, unit: str, quiet: bool = False) -> Iterator[Callable[[i
 
     Only the outermost job shows a bar, and none does if ``EPILIB_PROGRESS`` is ``0``.
     """
-    quiet = quiet or _nested.get() or os.environ.get("EPILIB_PROGRESS") == "0"
-    token = _nested.set(True)
-    try:
-        if quiet:
-            yield lambda done: None
-        else:
-            large = total >= 10_000
-            with tqdm(total=total, unit=unit, unit_scale=large, delay=DELAY, leave=False) as bar:
-                yield lambda done: bar.update(done - bar.n)
-    finally:
-        _nested.reset(token)
+    if outer := _outer.get():
+        yield outer
+        return
+    large = total >= 10_000
+    hidden = quiet or os.environ.get("EPILIB_PROGRESS") == "0"
+    options = {"unit": unit, "unit_scale": large, "delay": DELAY, "leave": False, "miniters": 0}
+    with tqdm(total=total, disable=hidden, **options) as bar:
+        # Inner jobs keep the clock of this bar running, without moving it.
+        token = _outer.set(lambda done: bar.update(0))
+        try:
+            yield lambda done: bar.update(done - bar.n)
+        finally:
+            _outer.reset(token)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epilib.engine import driver
+from epilib.engine import halving
 from epilib.engine.job import Job
 from epilib.engine.limits import Grid, require_memory
 from epilib.engine.run import Exit, Run
@@ -22,9 +22,9 @@ def _run(job: Job, paths: int, given: np.ndarray | None = None) -> Run:
         values, averages, faults = job.run(0, paths, report, given)
     job.check(faults)
     exits = []
-    for path in np.flatnonzero(faults[:, driver.NEGATIVE_STEP] | faults[:, driver.BROKEN_STEP]):
+    for path in np.flatnonzero(faults[:, halving.NEGATIVE_STEP] | faults[:, halving.BROKEN_STEP]):
         step, state = min(pair for pair in faults[path, :4].reshape(2, 2).tolist() if pair[0])
-        exits.append(Exit(int(path), step * grid.dt, names[state]))
+        exits.append(Exit(int(path), step * grid.t_end / grid.steps, names[state]))
     settings = grid.dt, job.scheme, job.seed
     return Run(job.scenario, grid.times(), values, *settings, tuple(exits), averages)
 

@@ -121,6 +121,7 @@ def sweep(
                 # Short waits let Ctrl-C through on every platform.
                 while futures and not futures[k].done():
                     wait_for([futures[k]], timeout=0.2)
+                    report(k)
                 try:
                     results[k] = futures[k].result() if futures else function(case)
                 except Exception as error:

@@ -65,9 +65,8 @@ def equations(model: Model) -> str:
             terms[-1] += r"\Big]\,dt"
         for j, factor in enumerate(model.diffusion[i, :]):
             if factor != 0:
-                terms.append(
-                    _signed(factor, model, rf"\,dB_{{{j + 1 if len(model.noise) > 1 else ''}}}")
-                )
+                index = f"_{{{j + 1}}}" if len(model.noise) > 1 else ""
+                terms.append(_signed(factor, model, rf"\,dB{index}"))
         lines = [""]
         for term in terms or ["0"]:
             if lines[-1] and len(lines[-1] + term) > _LINE:
