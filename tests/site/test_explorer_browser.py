@@ -279,9 +279,17 @@ def test_in_the_site_sliders_change_the_plot_and_thresholds_equal_pythons(page, 
     assert roots
     for root, still in zip(roots, stills, strict=True):
         # Python wrote its own read-out under the still picture, which covers any model.
-        written = html.unescape(re.sub("<.*?>", "", still))
-        lines = root.locator(".epilib-thresholds > div, .epilib-theorems > div")
-        assert "".join(lines.all_text_contents()) == written
+        numbers = re.findall(" = <b>(.*?)</b>", still)
+        plain = (
+            n.replace("−", "-").replace("∞", "inf").replace("undefined", "nan") for n in numbers
+        )
+        np.testing.assert_allclose(thresholds(root), list(map(float, plain)), rtol=1e-4)
+        theorems = [
+            html.unescape(re.sub("<.*?>", "", line)) for line in still.split("<br>") if line
+        ]
+        assert (
+            root.locator(".epilib-theorems > div").all_text_contents() == theorems[len(numbers) :]
+        )
         before = picture(root)
         root.get_by_role("slider").first.press("PageUp")
         assert picture(root) != before

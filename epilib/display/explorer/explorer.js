@@ -54,7 +54,8 @@
       this.reset();
       const draw = () => this.draw();
       new ResizeObserver(draw).observe(this.canvas);
-      new MutationObserver(draw).observe(document.documentElement, { attributeFilter: ["data-theme"] });
+      const theme = { attributeFilter: ["data-theme"] };
+      new MutationObserver(draw).observe(document.documentElement, theme);
     }
 
     slider([index, meaning, low, high, step]) {
@@ -82,7 +83,7 @@
         this.values = [...data.presets[this.preset.value][1]];
         this.update();
       };
-      const names = data.compartments.map(([name, meaning]) => meaning ? `${name}: ${meaning}` : name);
+      const names = data.compartments.map(([name, words]) => (words ? `${name}: ${words}` : name));
       this.compartment = make("select", { onchange }, ...options(names));
       this.log = make("input", { type: "checkbox", onchange });
       this.sliders = data.sliders.map((slider) => this.slider(slider));
@@ -175,7 +176,7 @@
       );
       const lines = conditions
         .filter((_, i) => out[thresholds.length + i])
-        .map(([name, promise]) => make("div", {}, `${name} applies, and claims `, bold(promise), "."));
+        .map(([name, end]) => make("div", {}, `${name} applies, and claims `, bold(end), "."));
       if (conditions.length && !lines.length) {
         lines.push(make("div", {}, "No theorem of the paper applies."));
       }

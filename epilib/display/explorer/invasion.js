@@ -87,7 +87,8 @@
     const sick = new Set(infected.map(([i]) => i)), scale = size(x) || 1;
     const f = (at) => evaluate(drift, p, at, n);
     const probe = x.map((value, i) => (sick.has(i) ? 0 : value + scale / (9 + i)));
-    if ([...f(probe), ...evaluate(diffusion, p, probe, n * m)].some((v, i) => v && sick.has(i % n))) {
+    const columns = [...f(probe), ...evaluate(diffusion, p, probe, n * m)];
+    if (columns.some((value, i) => value && sick.has(i % n))) {
       throw new epilib.Trouble("There is no disease-free process: cases arise without cases.");
     }
     // Implicit Euler steps keep conserved totals, and turn into Newton's as they lengthen.
@@ -130,7 +131,7 @@
     const relaxing = still ? 0 : -abscissa(pull);
     if (linear && relaxing > 1e-6 * norm(pull)) return { value: evaluate(growth, p, x, 1)[0] };
     // Geometric means, unlike norms, do not depend on the units of the compartments.
-    const pace = (b) => Math.max(0, ...square(b.length, (i, j) => Math.abs(b[i][j] * b[j][i])).flat());
+    const pace = (b) => Math.max(0, ...b.flatMap((row, i) => row.map((v, j) => size([v * b[j][i]]))));
     const spread = (matrices) => total(matrices.map(pace));
     const fastest = Math.max(pace(a) ** 0.5, pace(pull) ** 0.5, spread(noises), spread(shakes));
     return { fastest, slowest: relaxing > 1e-6 * fastest ? relaxing : fastest };
@@ -188,7 +189,8 @@
       if (count < due) continue;
       const from = Math.max(burn, count >> 2), half = (from + count) >> 1;
       const found = estimate(paths.map(({ legs }) => mean(legs, from, count)));
-      const trend = estimate(paths.map(({ legs }) => mean(legs, half, count) - mean(legs, from, half)));
+      const rise = ({ legs }) => mean(legs, half, count) - mean(legs, from, half);
+      const trend = estimate(paths.map(rise));
       const settled = Math.abs(trend.value) <= 6 * trend.error + 1e-6 * fastest;
       if (settled && (found.error <= TOLERANCE || count >= BUDGET)) return found;
       if (count >= BUDGET || Number.isNaN(found.value)) {
@@ -222,10 +224,13 @@
         let found = examine(block, q, x);
         if (!("value" in found)) {
           const work = simulate(block, q, x, found);
-          // Only the last block's interim estimates can be weighed against all the others.
-          for (let next; !(next = work.next()).done || !(found = next.value); ) {
-            yield block === compiled.at(-1) && next.value?.value > best.value && next.value;
+          let next;
+          while (!(next = work.next()).done) {
+            // Only the last block's interim estimates can be weighed against all the others.
+            const leads = block === compiled.at(-1) && next.value?.value > best.value;
+            yield leads ? next.value : null;
           }
+          found = next.value;
         }
         if (!(found.value <= best.value)) best = found;
       }

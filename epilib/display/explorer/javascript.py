@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy as sp
 
-from epilib.engine import driver
+from epilib.engine import halving
 from epilib.engine.program import program
 from epilib.model import Model
 from epilib.model.symbols import FUNCTIONS, plain
@@ -98,9 +98,9 @@ def system(model: Model) -> dict[str, Any]:
     return {
         "n": model.diffusion.rows,
         "m": model.diffusion.cols,
-        "caution": driver.CAUTION,
-        "depth": driver.DEPTH,
-        "floor": driver.SHALLOW if program(model).reachable else driver.DEPTH,
+        "caution": halving.CAUTION,
+        "depth": halving.DEPTH,
+        "floor": halving.SHALLOW if program(model).reachable else halving.DEPTH,
         "step": _step(model),
         "drift": formulas(model, model.drift),
         "diffusion": formulas(model, model.diffusion.T),

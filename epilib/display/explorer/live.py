@@ -67,6 +67,7 @@ class Explorer:
         self._canvas, self._worker = Canvas(), ThreadPoolExecutor(1)
         self._busy = False
         self.pending: Future[None] | None = None
+        self._curves = np.empty(0)
         self._build()
         self._show_controls()
         self._show_text()

@@ -98,7 +98,8 @@ class Canvas:
     """One figure that is drawn again and again. It is unknown to pyplot, which would show it."""
 
     def __init__(self) -> None:
-        self.figure = Figure(figsize=(WIDTH, 3.8), dpi=160, layout="none", facecolor="white")
+        self.figure = Figure(figsize=(WIDTH, 3.8), dpi=160, facecolor="white")
+        self.figure.set_layout_engine("none")
         self._agg = FigureCanvasAgg(self.figure)
         self.ax = ax = self.figure.add_axes((0.14, 0.14, 0.83, 0.76), xlim=(0, 1), ylim=(0, 1))
         ax.spines[["top", "right"]].set_visible(False)

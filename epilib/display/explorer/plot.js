@@ -41,7 +41,8 @@
     const step = roundStep(Math.max((Math.log10(top) - least) / 6, 1));
     const low = step * Math.floor(least / step + 1e-9);
     const high = Math.max(step * Math.ceil(Math.log10(top) / step - 1e-9), low + step);
-    return { low, high, ticks: even(high - low, step).map((k) => [low + k, `10${raised(low + k)}`]) };
+    const ticks = even(high - low, step).map((k) => [low + k, `10${raised(low + k)}`]);
+    return { low, high, ticks };
   }
 
   /** Draw one compartment. The last of `curves` is its noise-free solution. */
@@ -107,7 +108,7 @@
       choose(look);
       pen.beginPath();
       for (let s = 0; s < t.length; s++) {
-        pen.lineTo(across(t[s]), Math.min(place(curve[s]), height + 100));
+        pen.lineTo(across(t[s]), Math.min(place(curve[s]), 10 * height));
       }
       pen.stroke();
     }

@@ -54,7 +54,7 @@ def _range(name: str, given: Any, scenario: Scenario, paper: Paper) -> tuple[flo
 def _check_paper(paper: Any, scenario: Scenario) -> None:
     if not isinstance(paper, Paper):
         raise TypeError(f"paper must be a Paper, such as chen2014.PAPER, not {paper!r}.")
-    if any(item.model != scenario.model for item in (paper, *paper.scenarios.values())):
+    if {paper.model, *(s.model for s in paper.scenarios.values())} != {scenario.model}:
         raise ValueError(
             f"{paper!r} or one of its scenarios has another model. Use one model throughout."
         )

@@ -1,4 +1,4 @@
-// The positive scheme of epilib/engine/driver.py, and the noise-free solution.
+// The positive scheme of epilib/engine/halving.py, and the noise-free solution.
 // Long work is written as generators, which yield wherever they may be paused or dropped.
 (function (epilib) {
   "use strict";
