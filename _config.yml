@@ -1,5 +1,5 @@
 title: Stochastic epidemic models, reproduced
-author: The epilib authors
+author: the epilib authors
 copyright: "2026"
 only_build_toc_files: true
 exclude_patterns: [".*", "_build"]
@@ -25,6 +25,7 @@ sphinx:
     book_execution: book/_ext
     book_notation: book/_ext
     book_pages: book/_ext
+    book_typography: book/_ext
   config:
     # Given in full, to leave out Jupyter Book's Thebe extension, whose script throws an error.
     extensions:
@@ -44,16 +45,17 @@ sphinx:
       - book_execution
       - book_notation
       - book_pages
+      - book_typography
     language: en
     proof_title_format: " %t"
     bibtex_reference_style: author_year
     bibtex_default_style: plain
-    myst_heading_anchors: 3
 
     nb_render_markdown_format: myst
     # The records behind the scorecard are stored beside each verdict, and are not for display.
     suppress_warnings: [myst.domains, mystnb.unknown_mime_type]
     nb_merge_streams: true
+    nb_execution_show_tb: true
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code
     # A page has no kernel, so it shows an explorer's HTML and never its widgets.
@@ -71,11 +73,14 @@ sphinx:
     add_module_names: false
     napoleon_google_docstring: false
     napoleon_use_ivar: true
+    napoleon_use_param: false
     napoleon_use_rtype: false
     toc_object_entries_show_parents: hide
 
+    html_context: {default_mode: auto}
     html_static_path: [book/_static]
     html_css_files: [book.css]
+    html_js_files: [book.js]
     html_theme_options:
       home_page_in_toc: true
       navbar_persistent: []

@@ -8,13 +8,9 @@ from typing import Any
 from docutils import nodes
 from sphinx.application import Sphinx
 
-from epilib.display.verdicts import VERDICTS
-
 EXPLORER = Path(str(resources.files("epilib") / "display" / "explorer"))
 # The package is used for its files alone: as an extension, it would forbid a parallel build.
 MATHJAX = Path(import_module("sphinx-mathjax-offline").__path__[0], "static", "mathjax")
-#: A table cell with more characters than this is kept from becoming a thin column on a phone.
-SENTENCE = 30
 
 
 def explorer_assets() -> list[Path]:
@@ -37,16 +33,6 @@ def drop_widget_state(app: Sphinx, doctree: nodes.document) -> None:
     """Remove the state of the widgets, which is large and useless without a kernel."""
     files = getattr(app.env, "nb_metadata", {}).get(app.env.docname, {}).get("js_files", {})
     files.pop("ipywidgets_state", None)
-
-
-def classify_cells(app: Sphinx, doctree: nodes.document, name: str) -> None:
-    """Mark the table cells that hold a verdict or a sentence, for the style sheet."""
-    for cell in doctree.findall(nodes.entry):
-        text = cell.astext().lower()
-        if text in VERDICTS:
-            cell["classes"].append(f"verdict-{VERDICTS.index(text)}")
-        elif len(text) > SENTENCE:
-            cell["classes"].append("sentence")
 
 
 def complete_page(
@@ -74,6 +60,5 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.config.mathjax_path = "mathjax/tex-chtml.js"
     app.connect("builder-inited", copy_assets)
     app.connect("doctree-read", drop_widget_state)
-    app.connect("doctree-resolved", classify_cells)
     app.connect("html-page-context", complete_page)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

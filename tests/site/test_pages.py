@@ -1,0 +1,207 @@
+"""Every page of the built site, as a browser sees it."""
+
+import json
+import re
+from functools import cache
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import pytest
+import yaml
+from bs4 import BeautifulSoup
+
+import epilib
+import epilib.display
+from epilib.model.render import symbol
+from epilib.papers import all_papers
+
+ROOT = Path(__file__).parents[2]
+TOC = yaml.safe_load((ROOT / "_toc.yml").read_text("utf-8"))
+CHAPTERS = [chapter["file"] for part in TOC["parts"] for chapter in part["chapters"]]
+PAGES = [TOC["root"], *CHAPTERS]
+NOTEBOOKS = [name for name in CHAPTERS if (ROOT / f"{name}.ipynb").exists()]
+# Each way of serving is tried in one view, since typesetting a chapter takes seconds.
+VIEWS = {"http": (390, "light"), "file": (1400, "dark")}
+
+# Run in the page once it is typeset. Everything folded is opened first, as a reader might.
+INSPECT = r"""async () => {
+  await window.MathJax?.startup?.promise;
+  await document.fonts.ready;
+  const all = (selector) => [...document.querySelectorAll(selector)];
+  all("article details").forEach((e) => (e.open = true));
+  all(".toggle-hidden").forEach((e) => e.classList.remove("toggle-hidden"));
+  const faults = [
+    ...all("mjx-merror").map((e) => `bad TeX: ${e.dataset.mjxError}`),
+    ...all(".math:not(:has(mjx-container))").map((e) => `not typeset: ${e.textContent}`),
+    ...all("article img").filter((e) => !e.naturalWidth).map((e) => `no image: ${e.src}`),
+  ];
+  const texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT);
+  for (let text; (text = texts.nextNode()); ) {
+    const prose = !text.parentElement.closest("pre, code, script, style, .sig, dd strong, .math");
+    if (prose && /\$|\\[a-zA-Z([]|\*\*\w|:::/.test(text.data)) faults.push(`markup: ${text.data}`);
+  }
+  // The theme clips what sticks out of the article, which hides it without widening the page.
+  for (const e of [document.documentElement, ...all("article")]) {
+    if (e.scrollWidth > e.clientWidth + 1) faults.push(`too wide: ${e.tagName} ${e.scrollWidth}`);
+  }
+  return faults;
+}"""
+
+
+def watch(page, home):
+    """Return a list that collects errors, and requests beyond `home`, which are not sent."""
+    faults = []
+
+    def refuse(route):
+        faults.append(f"outside request: {route.request.url}")
+        route.abort()
+
+    def note(message):
+        if message.type == "error":
+            faults.append(f"console: {message.text} {message.location['url']}")
+
+    page.route(lambda url: not url.startswith(f"{home}/"), refuse)
+    page.on("console", note)
+    page.on("pageerror", lambda error: faults.append(f"script: {error}"))
+    return faults
+
+
+@cache
+def parsed(path):
+    return BeautifulSoup(path.read_text("utf-8"), "html.parser")
+
+
+@cache
+def anchors(path):
+    return {element["id"] for element in parsed(path).select("[id]")}
+
+
+def broken_links(path):
+    """Return the page's internal addresses that lead to no file, or to no anchor in it."""
+    broken = []
+    for element in parsed(path).select("a[href], link[href], [src]"):
+        address = urlsplit(element.get("href", element.get("src")))
+        if address.scheme or address.netloc:
+            continue
+        target = (path.parent / unquote(address.path)).resolve() if address.path else path
+        anchor = unquote(address.fragment)
+        if not target.is_file() or (anchor and anchor not in anchors(target)):
+            broken.append(address.geturl())
+    return broken
+
+
+@pytest.fixture(params=VIEWS)
+def home(request, page, site, site_url):
+    """The site's address, over HTTP on a phone and from a file on a wide screen."""
+    width, scheme = VIEWS[request.param]
+    page.set_viewport_size({"width": width, "height": 900})
+    page.emulate_media(color_scheme=scheme)
+    page.set_default_timeout(120_000)
+    return site_url if request.param == "http" else site.as_uri()
+
+
+@pytest.mark.parametrize("name", [*PAGES, "genindex"])
+def test_page_is_self_contained_typeset_and_fits(page, home, name):
+    faults = watch(page, home)
+    page.goto(f"{home}/{name}.html")
+    assert page.evaluate(INSPECT) + faults == []
+
+
+def test_the_checks_notice_a_faulty_page(page, site, tmp_path):
+    """Each kind of fault is planted in a page that uses the site's own MathJax settings."""
+    (tmp_path / "site").mkdir()
+    (tmp_path / "outside.js").touch()
+    settings = parsed(site / "book/notation.html").find("script", string=re.compile("MathJax"))
+    mathjax = (site / "_static/mathjax/tex-chtml.js").read_text("utf-8")
+    (tmp_path / "site/mathjax.js").write_text(mathjax, "utf-8")
+    path = tmp_path / "site/page.html"
+    path.write_text(
+        rf"""{settings}<script src="mathjax.js"></script><script src="../outside.js"></script>
+        <script>console.error("planted"); planted()</script>
+        <article><p class="math">\(\misspelt\)</p><p class="math">x</p><p>$x$</p>
+        <p style="width: 2000px"><img src="gone.png"><a href="#gone">link</a></p></article>"""
+    )
+    faults = watch(page, path.parent.as_uri())
+    page.goto(path.as_uri())
+    kinds = {fault.split(":")[0] for fault in page.evaluate(INSPECT) + faults}
+    in_page = {"bad TeX", "not typeset", "no image", "markup", "too wide"}
+    assert kinds == in_page | {"outside request", "console", "script"}
+    assert broken_links(path) == ["gone.png", "#gone"]
+
+
+def test_the_site_opens_at_the_front_page(page, home):
+    page.goto(f"{home}/index.html", wait_until="commit")
+    page.wait_for_url(f"{home}/{TOC['root']}.html")
+    assert page.locator("article h1").first.is_visible()
+
+
+def test_search_leads_to_a_chapter(page, home):
+    faults = watch(page, home)
+    page.goto(f"{home}/book/bibliography.html")
+    page.locator(".bd-header-article .search-button__button, .search-button-field").locator(
+        "visible=true"
+    ).last.click()
+    page.keyboard.type("relapse")
+    page.keyboard.press("Enter")
+    page.wait_for_url("**/search.html?q=relapse")
+    page.locator("#search-results a[href*='liu2020.html']").first.wait_for()
+    assert faults == []
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_links_and_anchors_exist(site, name):
+    assert broken_links(site / f"{name}.html") == []
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_images_are_described(site, name):
+    # Given no description, Sphinx fills in the file's name.
+    images = parsed(site / f"{name}.html").select("article img")
+    assert [i["src"][:80] for i in images if re.fullmatch(r"\S*", i.get("alt", ""))] == []
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_a_page_loads_only_what_it_uses(site, name):
+    html = parsed(site / f"{name}.html")
+    assert html.select_one("link[rel~=icon]")
+    assert not html.select("script[type*=widget], script[src*=thebe], script[src*=require]")
+    assert bool(html.select("script[src*='explorer/']")) == bool(html.select(".epilib-explorer"))
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_a_chapter_offers_its_notebook(site, name):
+    path = site / f"{name}.html"
+    offered = path.parent / parsed(path).select_one("article a[download]")["href"]
+    assert offered.read_bytes() == (ROOT / f"{name}.ipynb").read_bytes()
+    assert offered.stat().st_size < 1_500_000
+
+
+def test_the_download_saves_a_notebook(page, site_url):
+    page.goto(f"{site_url}/book/scorecard.html")
+    with page.expect_download() as saved:
+        page.get_by_role("link", name="as a notebook").click()
+    assert saved.value.suggested_filename == "scorecard.ipynb"
+    assert json.loads(saved.value.path().read_bytes())["cells"]
+
+
+@pytest.mark.parametrize("key", all_papers())
+def test_theorems_keep_the_papers_numbers(site, key):
+    titles = parsed(site / f"book/{key}.html").select("div.proof > .admonition-title")
+    found = {" ".join(title.text.split()[:2]) for title in titles}
+    assert found >= set(all_papers()[key].theorems)
+
+
+def test_the_reference_covers_every_public_name(site):
+    public = {f"epilib.{name}" for name in epilib.__all__}
+    public |= {f"epilib.display.{n}" for n in epilib.display.__all__ if n not in epilib.__all__}
+    assert public - anchors(site / "book/api.html") == set()
+
+
+@pytest.mark.parametrize("key", all_papers())
+def test_the_notation_gives_each_letter_its_papers_meaning(site, key):
+    rows = parsed(site / "book/notation.html").select(f"tr:has(a[href='{key}.html'])")
+    listed = {row.td.text[2:-2]: row.text for row in rows}
+    meanings = {symbol(n).strip("$"): m for n, m in all_papers()[key].model.meanings.items()}
+    assert listed.keys() == meanings.keys()
+    for letter, meaning in meanings.items():
+        assert meaning.replace("'", "’") in listed[letter]
