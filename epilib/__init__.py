@@ -6,7 +6,6 @@ from epilib.analysis import (
     AnalysisError,
     Condition,
     Equilibrium,
-    Estimate,
     InvasionRate,
     LongRun,
     Paper,
@@ -25,6 +24,7 @@ from epilib.analysis import (
 from epilib.engine import (
     DomainError,
     DomainWarning,
+    Estimate,
     Exit,
     Run,
     Summary,

@@ -1,9 +1,9 @@
 """What can be said about any model: equilibria, R0, Itô's formula, thresholds, stationary laws."""
 
 from epilib.analysis.claims import Condition, Paper, Printed
-from epilib.analysis.estimates import Estimate, LongRun, long_run
 from epilib.analysis.invasion import InvasionRate, invasion_rate
 from epilib.analysis.ito import generator, noise_terms
+from epilib.analysis.longrun import LongRun, long_run
 from epilib.analysis.skeleton import (
     AnalysisError,
     Equilibrium,
@@ -18,7 +18,6 @@ __all__ = [
     "AnalysisError",
     "Condition",
     "Equilibrium",
-    "Estimate",
     "InvasionRate",
     "LongRun",
     "Paper",

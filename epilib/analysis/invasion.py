@@ -7,12 +7,12 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from epilib.analysis.estimates import Estimate
 from epilib.analysis.ito import generator, noise_terms
 from epilib.analysis.linearisation import assign, from_equations, growth, keep, linearised, signed
 from epilib.analysis.renormalised import simulated_rate
 from epilib.analysis.skeleton import AnalysisError, slopes
 from epilib.analysis.stationary import SpeedMeasure
+from epilib.engine import Estimate
 from epilib.engine.job import read_seed
 from epilib.model import Model, Scenario
 from epilib.model.symbols import known, number

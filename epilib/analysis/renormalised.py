@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from epilib.analysis.estimates import Estimate
 from epilib.analysis.linearisation import growth, signed
 from epilib.analysis.skeleton import AnalysisError, slopes
+from epilib.engine import Estimate
 from epilib.engine.job import Job
 from epilib.engine.limits import Grid
 from epilib.engine.progress import progress

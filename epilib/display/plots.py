@@ -116,7 +116,10 @@ def plot_paths(
         ax.plot([], [], "--", color=INK, lw=1.0, label="without noise")
     if log:
         ax.set_yscale("log", nonpositive="mask")
-    ax.set(xlabel="time $t$", ylabel=mathtext(str(chosen[0])) if len(chosen) == 1 else "size")
+    # Turned on its side, a lone I reads as a dash.
+    meaning = run.scenario.model.meanings.get(str(chosen[0]), "size of").split(",")[0]
+    label = f"{meaning} {mathtext(str(chosen[0]))}" if len(chosen) == 1 else "size"
+    ax.set(xlabel="time $t$", ylabel=label)
     if alone:
         legend(ax.figure)
     return ax

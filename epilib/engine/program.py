@@ -125,9 +125,14 @@ def program(model: Model) -> Program:
     shared, parts = sp.cse([arrange(part) for part in parts], sp.numbered_symbols("t", real=True))
     rest = iter(parts[n + len(fallback) :])
     totals = [sp.Add(*(sp.Abs(next(rest), evaluate=False) for _ in row)) for row in spreads]
+    constants = [(name, value) for value, name in arrange.constants.items()]
+    moving: Assignments = []
+    for name, value in shared:
+        fixed = not value.free_symbols & {*x, *z, *(earlier for earlier, _ in moving)}
+        (constants if fixed else moving).append((name, value))
     return Program(
-        constants=[(name, value) for value, name in arrange.constants.items()],
-        shared=shared,
+        constants=constants,
+        shared=moving,
         increment=parts[:n],
         risk=list(zip(totals, sizes, strict=True)),
         rough=rough,

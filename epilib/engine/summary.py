@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from epilib.engine.estimate import Estimate
 from epilib.engine.job import Job
 from epilib.engine.limits import Grid, require_memory
 from epilib.engine.run import tidy
@@ -110,8 +111,7 @@ class Summary:
         rows = [
             (
                 render.symbol(n),
-                f"{self.mean(n)[-1]:.4g}"
-                + (f" ± {self.stderr(n)[-1]:.1g}" if self.paths > 1 else ""),
+                Estimate(self.mean(n)[-1], self.stderr(n)[-1] if self.paths > 1 else np.nan),
                 *(f"{self.quantile(n, q)[-1]:.3g}" for q in (0.05, 0.5, 0.95)),
             )
             for n in self.scenario.model.names

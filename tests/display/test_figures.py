@@ -21,7 +21,7 @@ def test_paths_are_drawn_in_their_colour_over_their_band(sis):
     assert np.array_equal(ax.lines[0].get_ydata(), run["I"][0])
     assert ax.lines[0].get_color() == colour("I") and (ax.get_xlabel(), ax.get_ylabel()) == (
         "time $t$",
-        "$I$",
+        "size of $I$",
     )
     top = ax.collections[0].get_paths()[0].vertices[:, 1].max()
     assert top == pytest.approx(np.quantile(run["I"], 0.95, axis=0).max())

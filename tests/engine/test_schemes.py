@@ -69,6 +69,14 @@ def test_milstein_has_its_cross_terms():
         )
 
 
+def test_one_noise_on_every_death_rate_scales_all_compartments_alike():
+    model = Model(
+        [X, Y], flows=[Flow(X, None, a * X), Flow(Y, None, a * Y)], noise=[perturb(a, sigma)]
+    )
+    run = simulate(Scenario(model, {a: 1, sigma: 3}, {X: 1, Y: 2}), 1, 0.1, 40, 1)
+    assert np.array_equal(run[Y], 2 * run[X]) and run[X].min() > 0
+
+
 def test_every_allowed_function_compiles_to_sympys_value():
     pieces = sp.Piecewise((X, (X < a) & (Y > 0)), (a / X, (X > 2) | ~(Y > 1)), (2 * X, True))
     rates = [
