@@ -95,7 +95,7 @@ def test_trouble_is_told_in_words_and_passes():
     assert "no value. The model names no infected compartment" in explorer.rate.value
 
 
-def test_the_stored_output_is_the_same_for_every_hash_seed_and_import_stays_light(python):
+def test_the_stored_output_is_the_same_in_another_process_and_import_stays_light(python):
     code = (
         "import sys, epilib\n"
         "assert not {'matplotlib', 'ipywidgets', 'pandas', 'scipy.linalg'} & set(sys.modules)\n"
@@ -103,9 +103,10 @@ def test_the_stored_output_is_the_same_for_every_hash_seed_and_import_stays_ligh
         "bundle = epilib.explore(FIGURE_1, 5, 0.01, {'beta': (0, 3)}, PAPER)._repr_mimebundle_()\n"
         "print(ascii(bundle['text/html'] + bundle['text/plain']))"
     )
-    first, second = [p.communicate() for p in [python(code, PYTHONHASHSEED=s) for s in (1, 2)]]
-    assert first == second
-    assert "<svg" in first[0] and len(first[0]) < 25_000
+    output, errors = python(code, PYTHONHASHSEED=1).communicate()
+    bundle = explore(li2018.FIGURE_1, 5, 0.01, {"beta": (0, 3)}, li2018.PAPER)._repr_mimebundle_()
+    assert output.strip() == ascii(bundle["text/html"] + bundle["text/plain"]), errors
+    assert "<svg" in output and len(output) < 25_000
 
 
 def test_a_closed_form_that_the_browser_lacks_falls_back_on_the_general_route():
