@@ -68,7 +68,9 @@ def require_same_problem(finals: dict[str, np.ndarray]) -> None:
     for name, final in finals.items():
         for a, b in zip(final.T, reference.T, strict=True):
             moments = (a, b), ((a - a.mean()) ** 2, (b - b.mean()) ** 2)
-            if a.dtype != float or not all(Estimate.of(x).agrees(Estimate.of(y)) for x, y in moments):
+            if a.dtype != float or not all(
+                Estimate.of(x).agrees(Estimate.of(y)) for x, y in moments
+            ):
                 sys.exit(f"{name} solved another problem than epilib did.")
 
 
@@ -164,10 +166,20 @@ def main() -> None:
         ("Speed against NumPy over paths", t["NumPy over paths"] / base, "≥", 9),
         ("Speed against the plain numba loop", t["plain numba loop"] / base, "≥", 5),
         ("Speed against diffrax", t["diffrax, Euler"] / base, "≥", 20),
-        ("Speed on one path of 10⁶ steps, against that loop", t["single loop"] / t["single"], "≥", 2.5),
+        (
+            "Speed on one path of 10⁶ steps, against that loop",
+            t["single loop"] / t["single"],
+            "≥",
+            2.5,
+        ),
         ("Speed on two threads against one", t["1 threads"] / t["2 threads"], "≥", 1.8),
         ("Time of `positive` against Milstein", t["epilib, positive"] / base, "≤", 1.4),
-        ("Time of a dying epidemic against a live one", t["dying"] / t["epilib, positive"], "≤", 1.4),
+        (
+            "Time of a dying epidemic against a live one",
+            t["dying"] / t["epilib, positive"],
+            "≤",
+            1.4,
+        ),
         ("Seconds to a first result, empty cache", cold, "≤", 6),
         ("Seconds to a first result, warm cache", warm, "≤", 2),
         ("`summarize`: memory of 10⁶ paths against 10⁵", large[1] / small[1], "≤", 1.2),

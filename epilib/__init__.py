@@ -1,7 +1,5 @@
 """Stochastic epidemic models: declare one in SymPy, then simulate, analyse and explore it."""
 
-from typing import TYPE_CHECKING, Any
-
 from epilib.analysis import (
     AnalysisError,
     Condition,
@@ -35,10 +33,8 @@ from epilib.engine import (
     summarize,
     sweep,
 )
+from epilib.interactive import explore
 from epilib.model import Flow, Model, Scenario, perturb, proportional
-
-if TYPE_CHECKING:
-    from epilib.display.explorer import explore
 
 __all__ = [
     "AnalysisError",
@@ -77,12 +73,3 @@ __all__ = [
     "summarize",
     "sweep",
 ]
-
-
-def __getattr__(name: str) -> Any:
-    # The explorer brings in Matplotlib and ipywidgets, which a simulation should not wait for.
-    if name == "explore":
-        from epilib.display.explorer import explore
-
-        return explore
-    raise AttributeError(f"module 'epilib' has no attribute {name!r}")

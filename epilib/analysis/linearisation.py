@@ -24,7 +24,8 @@ def from_equations(
 
 
 @lru_cache(maxsize=256)
-def _blocks(model: Model, vacant: tuple[sp.Symbol, ...]) -> list[Model]:
+def blocks(model: Model, vacant: tuple[sp.Symbol, ...]) -> list[Model]:
+    """Linearise, with `vacant` compartments empty too, and split into groups of infected ones."""
     from scipy.sparse.csgraph import connected_components
 
     empty = dict.fromkeys(model.infected + vacant, sp.S.Zero)
@@ -80,7 +81,7 @@ def linearised(scenario: Scenario) -> list[Scenario]:
         noises = scenario.evaluate(without_infection(scenario.model)[1], rest)
     rows = zip(scenario.model.states, noises, strict=True)
     vacant = tuple(state for state, noise in rows if rest[state.name] == 0 and not noise.any())
-    for block in _blocks(scenario.model, vacant):
+    for block in blocks(scenario.model, vacant):
         k = len(block.infected)
         system = assign(block, scenario, rest, dict.fromkeys(block.names[:k], 1.0))
         with np.errstate(all="ignore"):

@@ -141,19 +141,24 @@ def without_infection(model: Model) -> tuple[sp.ImmutableMatrix, sp.ImmutableMat
     return drift, diffusion
 
 
+def homes(model: Model, state: sp.Symbol) -> list[int]:
+    """Return the uninfected compartments that feed an infected one, directly or not."""
+    found = [state]
+    for reached in found:
+        if reached in model.infected:
+            sources = (f.source for f in model.flows if f.target == reached and f.source)
+            found += [s for s in dict.fromkeys(sources) if s not in found]
+    return [model.index(s) for s in found if s not in model.infected]
+
+
 def _cured(scenario: Scenario) -> np.ndarray:
     """Return the initial state with each case handed back to the compartments it came from."""
     model, given = scenario.model, np.array(list(scenario.initial.values()))
     start = given.copy()
     for state in model.infected:
-        found = [state]
-        for reached in found:
-            if reached in model.infected:
-                sources = (f.source for f in model.flows if f.target == reached and f.source)
-                found += [s for s in dict.fromkeys(sources) if s not in found]
-        homes = [model.index(s) for s in found if s not in model.infected]
-        shares = given[homes] if given[homes].any() else np.ones(len(homes))
-        start[homes] += given[model.index(state)] * shares / shares.sum()
+        rows = homes(model, state)
+        shares = given[rows] if given[rows].any() else np.ones(len(rows))
+        start[rows] += given[model.index(state)] * shares / shares.sum()
         start[model.index(state)] = 0
     return start
 

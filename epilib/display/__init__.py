@@ -1,7 +1,7 @@
 """Figures, tables, verdicts and the explorer."""
 
 from epilib.display.diagrams import diagram
-from epilib.display.explorer import Explorer, explore
+from epilib.display.explorer import Explorer
 from epilib.display.maps import threshold_map
 from epilib.display.plots import legend, panels, plot_histogram, plot_paths
 from epilib.display.scorecard import read_verdicts, scorecard, totals
@@ -20,7 +20,6 @@ __all__ = [
     "diagram",
     "differs",
     "equation",
-    "explore",
     "legend",
     "locate",
     "panels",

@@ -77,7 +77,7 @@ def threshold_map(
     ax.contour(*grids, values, [0], colors=[INK], linewidths=1.8)
     ax.plot([], [], color=INK, lw=1.8, label=r"$\lambda = 0$")
     meanings = scenario.model.meanings if scenario else {}
-    labels = [f"{meanings.get(str(name), '')} {mathtext(str(name))}".strip() for name in axes]
+    labels = [f"{meanings.get(str(n), '')}, {mathtext(str(n))}".removeprefix(", ") for n in axes]
     ax.set(xlabel=labels[0], ylabel=labels[1])
     if alone:
         legend(ax.figure)

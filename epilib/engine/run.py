@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class Exit:
     compartment: str
 
 
-def tidy(axes: dict[str, object], columns: dict[str, np.ndarray]) -> pd.DataFrame:
+def tidy(axes: dict[str, Any], columns: dict[str, np.ndarray]) -> pd.DataFrame:
     """Return a long table with one row for each combination of the axes."""
     import pandas as pd
 

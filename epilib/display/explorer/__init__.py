@@ -1,55 +1,6 @@
 """Sliders on a model, alive both under a kernel and in a page that has none."""
 
-from collections.abc import Mapping
-from typing import Any
-
-from epilib.analysis import Paper
 from epilib.display.explorer.live import Explorer
 from epilib.display.explorer.request import Request
-from epilib.model import Scenario
-from epilib.model.symbols import Name
 
-__all__ = ["Explorer", "explore"]
-
-
-def explore(
-    scenario: Scenario,
-    t_end: float,
-    dt: float,
-    sliders: Mapping[Any, tuple[float, float]],
-    paper: Paper | None = None,
-    *,
-    show: Name | None = None,
-    log: bool = False,
-    paths: int = 30,
-) -> Explorer:
-    """Put sliders on a scenario, and simulate it afresh whenever one moves.
-
-    In Jupyter the result is a set of widgets that drive the compiled kernel. In the built book it
-    runs in the reader's browser, on code generated from the same model. Both use the positive
-    scheme, each with random numbers of its own, and keep the noise while the sliders move.
-
-    Parameters
-    ----------
-    scenario : Scenario
-        The model, and the values at which the explorer opens.
-    t_end, dt : float
-        The horizon and the step. Up to about 5,000 steps keep it quick.
-    sliders : dict
-        ``(low, high)`` for each parameter or initial value that the reader can move. A range is
-        widened if a preset lies outside it.
-    paper : Paper, optional
-        Its scenarios become presets, and its thresholds, theorems and invasion rate are shown.
-    show : Symbol or str, optional
-        The compartment drawn first; by default I, or else the first infected one.
-    log : bool
-        Open on a logarithmic scale.
-    paths : int
-        The number of sample paths.
-
-    Returns
-    -------
-    Explorer
-        Leave it as the last expression of a cell.
-    """
-    return Explorer(Request.of(scenario, t_end, dt, sliders, paper, show, log, paths))
+__all__ = ["Explorer", "Request"]

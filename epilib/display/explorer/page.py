@@ -11,23 +11,13 @@ from typing import Any
 import sympy as sp
 
 from epilib.analysis import AnalysisError
-from epilib.analysis.linearisation import _blocks, growth, signed
-from epilib.analysis.skeleton import slopes
+from epilib.analysis.linearisation import blocks, growth, signed
+from epilib.analysis.skeleton import homes, slopes
 from epilib.display.explorer.javascript import formulas, system
 from epilib.display.explorer.readout import claims
 from epilib.display.explorer.request import Request, symbol, values
 from epilib.display.style import colour
 from epilib.model import Model
-
-
-def _homes(model: Model, state: sp.Symbol) -> list[int]:
-    """Return the uninfected compartments that feed an infected one, directly or not."""
-    found = [state]
-    for reached in found:
-        if reached in model.infected:
-            sources = (f.source for f in model.flows if f.target == reached and f.source)
-            found += [s for s in dict.fromkeys(sources) if s not in found]
-    return [model.index(s) for s in found if s not in model.infected]
 
 
 def _block(block: Model, names: list[str]) -> dict[str, Any]:
@@ -54,10 +44,10 @@ def _invasion(request: Request) -> dict[str, Any]:
             result["formula"] = formulas(model, [request.paper.rate])
     try:
         # Which compartments stay empty depends on the sliders, so none is dropped.
-        result["blocks"] = [_block(block, names) for block in _blocks(model, ())]
+        result["blocks"] = [_block(block, names) for block in blocks(model, ())]
     except AnalysisError as error:
         return result | {"absent": str(error).split(". ")[0] + "."}
-    return result | {"infected": [[model.index(s), _homes(model, s)] for s in model.infected]}
+    return result | {"infected": [[model.index(s), homes(model, s)] for s in model.infected]}
 
 
 def description(request: Request) -> dict[str, Any]:
