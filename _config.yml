@@ -72,7 +72,7 @@ sphinx:
     autodoc_preserve_defaults: true
     add_module_names: false
     napoleon_google_docstring: false
-    napoleon_use_ivar: true
+    napoleon_custom_sections: [[Attributes, params_style]]
     napoleon_use_param: false
     napoleon_use_rtype: false
     toc_object_entries_show_parents: hide
@@ -82,7 +82,7 @@ sphinx:
     html_css_files: [book.css]
     html_js_files: [book.js]
     html_theme_options:
-      home_page_in_toc: true
+      home_page_in_toc: false
       navbar_persistent: []
       pygments_dark_style: github-dark
       search_bar_text: Search the book

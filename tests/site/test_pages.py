@@ -9,6 +9,7 @@ from urllib.parse import unquote, urlsplit
 import pytest
 import yaml
 from bs4 import BeautifulSoup
+from playwright.sync_api import expect
 
 import epilib
 import epilib.display
@@ -146,6 +147,24 @@ def test_search_leads_to_a_chapter(page, home):
     page.wait_for_url("**/search.html?q=relapse")
     page.locator("#search-results a[href*='liu2020.html']").first.wait_for()
     assert faults == []
+
+
+def test_the_menu_opens_on_a_phone(page, site_url):
+    page.set_viewport_size({"width": 390, "height": 900})
+    page.goto(f"{site_url}/book/library.html")
+    page.locator(".primary-toggle:visible").click()
+    page.get_by_role("link", name="Bibliography").click()
+    page.wait_for_url("**/bibliography.html")
+
+
+def test_a_solution_stays_folded_until_asked_for(page, site_url):
+    page.goto(f"{site_url}/book/chen2014.html")
+    solution = page.locator(".exercise + .dropdown").first
+    expect(solution).to_contain_class("toggle-hidden")
+    folded = solution.bounding_box()["height"]
+    solution.locator(".admonition-title").click()
+    expect(solution).not_to_contain_class("toggle-hidden")
+    assert solution.bounding_box()["height"] > folded
 
 
 @pytest.mark.parametrize("name", PAGES)
