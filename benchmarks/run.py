@@ -146,7 +146,7 @@ def main() -> None:
     dying = SCENARIO.replace(beta=0, E=1e-305, I=1e-305, Q=1e-305)
     with one_core():
         loop = peers.numba_loop(SCENARIO)
-        solvers = {
+        solvers: dict[str, peers.Solver] = {
             "epilib, Milstein": ours,
             "epilib, positive": partial(ours, scheme="positive"),
             "plain numba loop": loop,

@@ -1,5 +1,7 @@
 """The growth rate of a linear system, by simulation with renormalisation."""
 
+from functools import reduce
+
 import numpy as np
 
 from epilib.analysis.linearisation import growth, signed
@@ -32,7 +34,9 @@ class _Ensemble:
     def advance(self, increments: np.ndarray | None = None) -> None:
         model, k = self.system.model, len(self.system.model.infected)
         if increments is not None:
-            increments = sum(increments[:, i :: self.coarse] for i in range(self.coarse))
+            increments = reduce(
+                np.add, [increments[:, i :: self.coarse] for i in range(self.coarse)]
+            )
         first = len(self.legs) * _PATHS
         values, _, faults = self.job.run(first, _PATHS, lambda _: None, increments, self.state)
         self.job.check(faults, keeps_paths=False)

@@ -46,9 +46,8 @@ def diagram(model: Model) -> Axes:
         ax.plot(*zip(*points[:-1], strict=True), color=INK, lw=1)
         style = {"arrowstyle": "-|>", "color": INK, "lw": 1, "shrinkA": 0, "shrinkB": 0}
         ax.annotate("", points[-1], points[-2], arrowprops=style)
-        label = ax.text(
-            *at, mathtext(rate, model.states), size=11, **{"ha": "center", "va": "bottom", **align}
-        )
+        align = {"ha": "center", "va": "bottom", **align}
+        label = ax.text(at[0], at[1], mathtext(rate, model.states), size=11, **align)
         if label.get_window_extent().width > room * figure.dpi or sp.denom(sp.together(rate)) != 1:
             key.append(f"$f_{{{len(key) + 1}}}$ = {label.get_text()}")
             label.set_text(f"$f_{{{len(key)}}}$")
@@ -84,9 +83,8 @@ def diagram(model: Model) -> Axes:
             arrow(corners, rate, ((a + b) / 2, y + 0.02), high - low - 0.4)
     for state, x in place.items():
         tint, heavy = colour(state, model.names), 2.8 if state in model.infected else 1.2
-        box = FancyBboxPatch(
-            (x - _BOX + 0.06, 0.06 - _BOX), *[2 * _BOX - 0.12] * 2, "round,pad=0.06"
-        )  # type: ignore[arg-type]
+        side = 2 * _BOX - 0.12
+        box = FancyBboxPatch((x - side / 2, -side / 2), side, side, "round,pad=0.06")
         box.set(facecolor=tint + "33", edgecolor=tint, linewidth=heavy)
         ax.add_patch(box)
         ax.text(x, 0, mathtext(state), size=15, ha="center", va="center")

@@ -26,6 +26,8 @@ from epilib.engine.codegen import kernel_source
 from epilib.engine.intrinsics import KERNEL, SUBDIVIDE
 from epilib.model import Model
 
+# numba makes its settings at run time, so a type checker cannot see them.
+_config: Any = numba.config
 _lock = threading.RLock()
 # Compiled code must outlive every run that holds its address, so nothing is ever dropped.
 _loaded: dict[str, Any] = {}
@@ -49,7 +51,7 @@ def _compile(source: str, build: Callable[[str, Path | None], Any]) -> Any:
     """Call ``build(name, folder)`` with numba's cache pointed at the entry for `source`."""
     name = "epilib_" + hashlib.sha256((_toolchain() + source).encode()).hexdigest()[:24]
     with _lock:
-        previous = numba.config.CACHE_DIR
+        previous = _config.CACHE_DIR
         for _ in range(2):
             if name in _loaded:
                 break
@@ -63,14 +65,14 @@ def _compile(source: str, build: Callable[[str, Path | None], Any]) -> Any:
                 folder.mkdir(exist_ok=True)
                 if not os.access(folder, os.W_OK):
                     break
-                numba.config.CACHE_DIR = str(folder)
+                _config.CACHE_DIR = str(folder)
                 _loaded[name] = build(name, folder)
             except Exception:
                 # A damaged pickle can raise nearly anything. A true fault shows again below.
                 if folder:
                     shutil.rmtree(folder, ignore_errors=True)
             finally:
-                numba.config.CACHE_DIR = previous
+                _config.CACHE_DIR = previous
         if name not in _loaded:
             _loaded[name] = build(name, None)
         return _loaded[name]
@@ -98,7 +100,12 @@ def kernel_address(model: Model) -> int:
 @cache
 def compiled_driver() -> Callable[..., bool]:
     """Return `driver.advance`, compiled."""
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {
+        "nogil": True,
+        "error_model": "numpy",
+        "_nrt": False,
+        "no_cfunc_wrapper": True,
+    }
     return _compile(
         "driver",
         lambda _, folder: numba.njit(driver.SIGNATURE, cache=bool(folder), **options)(

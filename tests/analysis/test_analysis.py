@@ -87,7 +87,7 @@ def test_no_stationary_law_says_why(sis, gbm):
 
 
 def test_long_run_errors_allow_for_autocorrelation(feller):
-    # Samples 0.02 apart in a process with a memory of 1: a naive error would be ten times too small.
+    # Samples 0.02 apart in a process with a memory of 1: a naive error is ten times too small.
     runs = [long_run(feller.replace(a=1, X=1), 40, 0.02, 40, seed) for seed in range(60)]
     scores = [(run.mean("X").value - 1) / run.mean("X").stderr for run in runs]
     assert np.std(scores) == pytest.approx(1, abs=4 / 120**0.5)

@@ -13,8 +13,8 @@ import sympy
 x = sympy.Symbol("x")
 case = Scenario(Model([x], flows=[Flow(x, None, x)], noise=[proportional(x, 0.5)]), {{}}, {{x: 1}})
 value = simulate(case, 1, 0.01, 9, 1)[x].sum()
-hits = [f.cache_hits if hasattr(f, "cache_hits") else len(f.stats.cache_hits) for f in cache._loaded.values()]
-print(value.hex(), sum(hits))
+hits = [getattr(f, "cache_hits", None) for f in cache._loaded.values()]
+print(value.hex(), sum(filter(None, hits)) + len(cache.compiled_driver().stats.cache_hits))
 """
 
 

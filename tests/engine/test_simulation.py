@@ -147,7 +147,8 @@ def test_progress_shows_only_for_long_work(sis, monkeypatch, capsys):
 )
 def test_ctrl_c_stops_hours_of_work(python, work):
     process = python(
-        "import signal, epilib.engine.progress as bar\nfrom epilib import simulate, summarize, sweep\n"
+        "import signal, epilib.engine.progress as bar\n"
+        "from epilib import simulate, summarize, sweep\n"
         "from epilib.papers.chen2014 import PAPER\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         f"case = PAPER.scenarios['Example 8']\nsimulate(case, 1, 0.01)\nbar.DELAY = 0.5\n{work}",

@@ -1,0 +1,35 @@
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from epilib.display import read_verdicts, scorecard, totals
+from epilib.papers import all_papers
+
+BOOK = Path(__file__).parents[2] / "book"
+
+
+def test_every_claim_of_the_five_papers_has_one_verdict():
+    records = read_verdicts(all_papers().values(), BOOK)
+    assert totals(records).text.endswith("| **All** | **58** | **21** | **23** |")
+    assert 'href="liu2020.html#verdict-theorem-2"' in scorecard(records, "liu2020").text
+
+
+def test_a_missing_verdict_or_chapter_is_an_error(tmp_path):
+    paper = all_papers()["li2018"]
+    with pytest.raises(ValueError, match="exactly one verdict on: Figure 9"):
+        read_verdicts([replace(paper, figures=(*paper.figures, "Figure 9"))], BOOK)
+    with pytest.raises(FileNotFoundError, match="beside the chapters"):
+        read_verdicts([paper], tmp_path)
+
+
+@pytest.mark.parametrize("path", sorted(BOOK.glob("*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook_is_light_clean_and_wholly_checked(path):
+    text = path.read_text("utf-8")
+    assert path.stat().st_size < 1_500_000
+    assert not any(mark in text.lower() for mark in ("nbval-", "nbval_", "site-packages"))
+    for cell in json.loads(text)["cells"]:
+        assert cell["cell_type"] != "code" or cell["execution_count"]
+        for output in cell.get("outputs", ()):
+            assert output["output_type"] != "error" and output.get("name") != "stderr"
