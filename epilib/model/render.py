@@ -61,8 +61,8 @@ def equations(model: Model) -> str:
     for i, state in enumerate(model.states):
         terms = [_signed(f.sign(state) * f.rate, model) for f in model.flows if f.sign(state)]
         if terms:
-            terms[0] = r"\Big[" + terms[0].removeprefix("+ ")
-            terms[-1] += r"\Big]\,dt"
+            terms[0] = r"\Bigl[" + terms[0].removeprefix("+ ")
+            terms[-1] += r"\Bigr]\,dt"
         for j, factor in enumerate(model.diffusion[i, :]):
             if factor != 0:
                 index = f"_{{{j + 1}}}" if len(model.noise) > 1 else ""
