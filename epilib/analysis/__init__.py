@@ -1,17 +1,11 @@
 """What can be said about any model: equilibria, R0, Itô's formula, thresholds, stationary laws."""
 
 from epilib.analysis.claims import Condition, Paper, Printed
+from epilib.analysis.equilibrium import Equilibrium, equilibria
 from epilib.analysis.invasion import InvasionRate, invasion_rate
 from epilib.analysis.ito import generator, noise_terms
 from epilib.analysis.longrun import LongRun, long_run
-from epilib.analysis.skeleton import (
-    AnalysisError,
-    Equilibrium,
-    disease_free,
-    equilibria,
-    noise_free,
-    r0,
-)
+from epilib.analysis.skeleton import AnalysisError, disease_free, noise_free, r0
 from epilib.analysis.stationary import StationaryLaw, stationary_density
 
 __all__ = [

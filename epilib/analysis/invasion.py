@@ -96,8 +96,8 @@ def invasion_rate(
     seed : int, optional
         For the simulation, if one is needed. It is fixed by default, so that sweeps repeat.
     tolerance : float
-        The standard error to aim for. The work is capped at a few seconds, and the result carries
-        the error that was reached.
+        The standard error to aim for. The work is capped at about ten seconds, and the result
+        carries the error that was reached.
     method : {"auto", "simulation"}
         "simulation" ignores the exact routes, to check them.
 
@@ -108,7 +108,8 @@ def invasion_rate(
     Raises
     ------
     AnalysisError
-        If there is no disease-free process, or the model cannot be linearised there.
+        If there is no disease-free process, or the model cannot be linearised there, or a
+        simulation could not give an honest error.
     """
     seed, method = read_seed(seed), known(method, ("auto", "simulation"), "The method")
     if number(tolerance, "tolerance") <= 0:

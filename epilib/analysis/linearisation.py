@@ -2,12 +2,19 @@
 
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import zip_longest
 
 import numpy as np
 import sympy as sp
 
 from epilib.analysis.ito import generator
-from epilib.analysis.skeleton import AnalysisError, disease_free, slopes, without_infection
+from epilib.analysis.skeleton import (
+    AnalysisError,
+    disease_free,
+    require_continuous,
+    slopes,
+    without_infection,
+)
 from epilib.model import Flow, Model, Scenario
 
 
@@ -31,7 +38,10 @@ def blocks(model: Model, vacant: tuple[sp.Symbol, ...]) -> list[Model]:
     empty = dict.fromkeys(model.infected + vacant, sp.S.Zero)
     free = sp.Matrix.hstack(*without_infection(model)).xreplace(empty)
     columns = model.drift.row_join(model.diffusion)[[model.index(s) for s in model.infected], :]
-    matrices = [slopes(columns[:, j], model.infected).xreplace(empty) for j in range(columns.cols)]
+    matrices = [
+        slopes(columns[:, j], model.infected, model.infected).xreplace(empty)
+        for j in range(columns.cols)
+    ]
     if any(matrix.has(sp.nan, sp.zoo) for matrix in matrices):
         raise AnalysisError(
             "The model cannot be linearised at the disease-free state: a rate or a noise has no "
@@ -69,6 +79,13 @@ def assign(model: Model, *sources: Scenario | dict[str, float]) -> Scenario:
     return Scenario(model, parameters, {name: values[name] for name in model.names})
 
 
+def _without_idle_noise(scenario: Scenario) -> Model:
+    model = scenario.model
+    zeros = {s: sp.S.Zero for s in model.parameters if scenario.parameters[s.name] == 0}
+    rows = model.drift.row_join(model.diffusion.xreplace(zeros))
+    return from_equations(model.states, rows, model.infected)
+
+
 def linearised(scenario: Scenario) -> list[Scenario]:
     """Return one linear system for each group of infected compartments that feed one another.
 
@@ -76,12 +93,18 @@ def linearised(scenario: Scenario) -> list[Scenario]:
     disease-free equilibrium, and are parameters if no noise moves them from there.
     """
     rest, result = disease_free(scenario), []
+    require_continuous(scenario, np.array(list(rest.values())))
     # A compartment that is empty and still without the disease, like R in SIRS, drops out.
     with np.errstate(all="ignore"):
         noises = scenario.evaluate(without_infection(scenario.model)[1], rest)
     rows = zip(scenario.model.states, noises, strict=True)
     vacant = tuple(state for state, noise in rows if rest[state.name] == 0 and not noise.any())
-    for block in blocks(scenario.model, vacant):
+    try:
+        groups = blocks(scenario.model, vacant)
+    except AnalysisError:
+        # The noise that has no slope may have been turned off.
+        groups = blocks(_without_idle_noise(scenario), vacant)
+    for block in groups:
         k = len(block.infected)
         system = assign(block, scenario, rest, dict.fromkeys(block.names[:k], 1.0))
         with np.errstate(all="ignore"):
@@ -91,9 +114,13 @@ def linearised(scenario: Scenario) -> list[Scenario]:
                 "The model cannot be linearised at the disease-free state: a rate has no finite "
                 "slope there, as with I**p for p < 1. Study it with simulate."
             )
-        if np.abs(values[k:, 1:]).max(initial=0) <= 1e-13 * max(rest.values()):
-            system = assign(keep(block, block.infected), system)
-        result.append(system)
+        shaken = np.abs(values[:, 1:]).max(axis=1, initial=0) > 1e-13 * max(rest.values())
+        moving = {state for state, noisy in zip(block.states[k:], shaken[k:], strict=True) if noisy}
+        rows = block.drift.row_join(block.diffusion)
+        for _ in block.states[k:]:
+            moving |= {s for s in block.states[k:] if rows[block.index(s), :].free_symbols & moving}
+        kept = block.infected + tuple(state for state in block.states if state in moving)
+        result.append(assign(keep(block, kept), system))
     return result
 
 
@@ -105,9 +132,13 @@ def signed(model: Model) -> bool:
 
 
 @lru_cache(maxsize=256)
-def growth(model: Model) -> sp.Expr:
-    """Return the drift of the log of the infection's size, whose long-run mean is the rate."""
+def growth(model: Model, weights: tuple[sp.Symbol, ...] = ()) -> sp.Expr:
+    """Return the drift of the log of the infection's size, whose long-run mean is the rate.
+
+    Any positive `weights` on the infected compartments give the same mean.
+    """
     if len(model.infected) == 1:
         return generator(model, sp.log(model.infected[0])).xreplace({model.infected[0]: sp.S.One})
     power = 2 if signed(model) else 1
-    return generator(model, sp.log(sum(s**power for s in model.infected)) / power)
+    terms = zip_longest(model.infected, weights, fillvalue=1)
+    return generator(model, sp.log(sum((s * w) ** power for s, w in terms)) / power)

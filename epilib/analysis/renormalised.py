@@ -1,67 +1,168 @@
 """The growth rate of a linear system, by simulation with renormalisation."""
 
+from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
+import sympy as sp
 
-from epilib.analysis.linearisation import growth, signed
-from epilib.analysis.skeleton import AnalysisError, slopes
-from epilib.engine import Estimate
+from epilib.analysis.linearisation import assign, growth, keep, signed
+from epilib.analysis.skeleton import AnalysisError, finite, slopes
+from epilib.engine import DomainError, Estimate, simulate
 from epilib.engine.job import Job
 from epilib.engine.limits import Grid
 from epilib.engine.progress import progress
 from epilib.model import Scenario
 
 _PATHS = 128
-# Steps between renormalisations, in which sizes change by e^50 at most; and between samples.
+# Steps in a leg, over which sizes typically change by e^50 at most; and between samples.
 _LEG, _STRIDE = 1024, 16
-# Legs after which the estimate is returned with the error it has, and the most that are tried.
-_BUDGET, _MOST = 1500, 20_000
+# Legs after which the estimate is returned with the error it has; and the longest burn-in.
+_BUDGET, _LONGEST = 1500, 100
+_APART = (
+    "The rates {:.3g} and {:.3g} lie too far apart to simulate the linearised system. "
+    "Try it without the noise on the slowest compartments."
+)
+
+
+@dataclass(frozen=True)
+class _Part:
+    """The slopes of drift and noise, for the infected compartments or for the others."""
+
+    drift: np.ndarray
+    noises: list[np.ndarray]
+    units: np.ndarray
+
+    @property
+    def spectrum(self) -> np.ndarray:
+        return np.sort(np.linalg.eigvals(self.drift).real)
+
+    @property
+    def fastest(self) -> float:
+        shaking = sum((b.T @ b for b in self.noises), 0 * self.drift)
+        return np.abs([*self.spectrum, *np.linalg.eigvalsh(shaking)]).max(initial=0)
+
+
+def _parts(system: Scenario, swell: float = 1.0) -> list[_Part]:
+    """Linearise with the uninfected compartments `swell` times their size, in balanced units."""
+    from scipy.linalg import matrix_balance
+
+    model, k = system.model, len(system.model.infected)
+    columns = model.drift.row_join(model.diffusion)
+    at = {name: swell * system.initial[name] for name in model.names[k:]}
+    with np.errstate(all="ignore"):
+        matrices = (slopes(columns[:, j], model.states) for j in range(columns.cols))
+        found = np.array([finite(system.evaluate(matrix, at)) for matrix in matrices])
+    parts = []
+    for part in (found[:, :k, :k], found[:, k:, k:]):
+        links = np.abs(part).sum(axis=0) * (1 - np.eye(part.shape[1]))
+        units = matrix_balance(links, permute=False, separate=True)[1][0] if links.any() else 1.0
+        units = np.ones(len(links)) * units
+        drift, *noises = part * units / units[:, None]
+        parts.append(_Part(drift, noises, units))
+    return parts
+
+
+def _require_finite_variance(system: Scenario, others: _Part) -> None:
+    """Refuse if the growth rate has infinite variance, for then its error would be too small."""
+    near, far = (_parts(system, swell)[0].fastest for swell in (1e8, 1e12))
+    # The growth rate scales like this power of the uninfected compartments: 1 for beta S I.
+    power = round(2 * np.log(far / near) / np.log(1e4)) / 2 if near and far else 0
+    if power <= 0.5:
+        return
+    # For power 1 this is the equation of the second moments; in one dimension it is exact for all.
+    same = np.eye(len(others.drift))
+    moments = np.kron(others.drift, same) + np.kron(same, others.drift)
+    moments += (2 * power - 1) * sum(np.kron(b, b) for b in others.noises)
+    if np.linalg.eigvals(moments).real.max() > 1e-9 * others.fastest:
+        raise AnalysisError(
+            "The noise gives the disease-free population so heavy a tail that the growth rate of a "
+            "rare infection has infinite variance, and a simulation has no honest error. Lower "
+            "that noise; for mass action its square must stay below twice the death rate."
+        )
+
+
+def _settled(system: Scenario, others: _Part, slowest: float, seed: int) -> np.ndarray:
+    """Draw the uninfected compartments from their stationary law, with a step that suits them."""
+    model, dt = system.model, 0.01 / others.fastest
+    if (steps := int(12 / slowest / dt)) > 1e6:
+        raise AnalysisError(_APART.format(others.fastest, slowest))
+    free = assign(keep(model, model.states[len(model.infected) :]), system)
+    return simulate(free, steps * dt, dt, _PATHS, seed + 1, steps * dt).values[:, :, -1]
 
 
 class _Ensemble:
-    """Paths that advance one leg at a time, with steps `coarse` times the finest."""
+    """Paths that advance one leg at a time, renormalised `pieces` times in each."""
 
-    def __init__(self, system: Scenario, dt: float, seed: int, coarse: int = 1) -> None:
-        self.system, self.coarse = system, coarse
-        grid = Grid(_LEG * dt, coarse * dt, _LEG // coarse, _STRIDE // coarse)
-        scheme = "milstein" if signed(system.model) else "positive"
-        self.job = Job(system, grid, seed, scheme, 1, "record")
+    def __init__(
+        self,
+        system: Scenario,
+        start: np.ndarray,
+        dt: float,
+        seed: int,
+        pieces: int,
+        coarse: int = 1,
+    ) -> None:
+        self.system, self.state, self.pieces, self.coarse = system, start, pieces, coarse
+        steps, model = _LEG // pieces, system.model
+        grid = Grid(steps * dt, coarse * dt, steps // coarse, _STRIDE // coarse)
+        self.job = Job(system, grid, seed, "milstein" if signed(model) else "positive", 1, "record")
         self.job.start(_PATHS)
-        self.state = np.tile(list(system.initial.values()), (_PATHS, 1))
+        # Where compartments change sign, a lopsided norm would nearly vanish at each crossing.
+        names = [sp.Symbol(f"weight of {s}") for s in model.infected] if signed(model) else []
+        self.weights = dict(zip(names, 1 / _parts(system)[0].units, strict=False))
         self.legs: list[np.ndarray] = []
 
     def advance(self, increments: np.ndarray | None = None) -> None:
-        model, k = self.system.model, len(self.system.model.infected)
+        model, k, means = self.system.model, len(self.system.model.infected), []
+        given: list[np.ndarray | None] = [None] * self.pieces
         if increments is not None:
-            increments = reduce(
-                np.add, [increments[:, i :: self.coarse] for i in range(self.coarse)]
-            )
-        first = len(self.legs) * _PATHS
-        values, _, faults = self.job.run(first, _PATHS, lambda _: None, increments, self.state)
-        self.job.check(faults, keeps_paths=False)
-        values[:, :k] /= np.abs(values[:, :k]).sum(axis=1, keepdims=True)
-        self.state = values[:, :, -1]
-        at = dict(zip(model.names, values[:, :, 1:].transpose(1, 0, 2), strict=True))
-        self.legs.append(self.system.evaluate(growth(model), at).mean(axis=1))
+            joined = reduce(np.add, [increments[:, i :: self.coarse] for i in range(self.coarse)])
+            given = [np.ascontiguousarray(part) for part in np.split(joined, self.pieces, axis=1)]
+        for piece, noise in enumerate(given):
+            first = (len(self.legs) * self.pieces + piece) * _PATHS
+            values, _, faults = self.job.run(first, _PATHS, lambda _: None, noise, self.state)
+            self.job.check(faults, keeps_paths=False)
+            values[:, :k] /= np.abs(values[:, :k]).sum(axis=1, keepdims=True)
+            self.state = values[:, :, -1]
+            at = dict(zip(model.names, values[:, :, 1:].transpose(1, 0, 2), strict=True))
+            rates = self.system.evaluate(growth(model, tuple(self.weights)), at | self.weights)
+            means.append(rates.mean(axis=1))
+        self.legs.append(np.mean(means, axis=0))
 
 
-def _time_scales(system: Scenario) -> tuple[float, float]:
-    """Return the fastest rate in the system, and the slowest at which it forgets its start."""
-    model, k = system.model, len(system.model.infected)
-    columns = model.drift.row_join(model.diffusion)
-    with np.errstate(all="ignore"):
-        found = [system.evaluate(slopes(columns[:, j], model.states)) for j in range(columns.cols)]
-    drift, *noises = (np.nan_to_num(matrix, posinf=0, neginf=0) for matrix in found)
-    parts = np.s_[:k, :k], np.s_[k:, k:]
-    spectra = [np.sort(np.linalg.eigvals(drift[part]).real) for part in parts]
-    shaking = [
-        np.abs(np.linalg.eigvals(sum((b[part].T @ b[part] for b in noises), 0 * drift[part])))
-        for part in parts
-    ]
-    fastest = np.abs(np.concatenate([*spectra, *shaking])).max() or 1.0
-    relaxing = np.concatenate([np.diff(spectra[0])[-1:], -spectra[1]])
-    return fastest, relaxing[relaxing > 1e-9 * fastest].min(initial=fastest)
+def _attempt(
+    system: Scenario,
+    start: np.ndarray,
+    dt: float,
+    burn: int,
+    seed: int,
+    tolerance: float,
+    pieces: int,
+) -> tuple[Estimate, float, Estimate]:
+    """Return the rate at one step, the step bias that remains in it, and its trend in time."""
+    rng = np.random.default_rng(seed)
+    ladder = [_Ensemble(system, start, dt, seed, pieces, coarse) for coarse in (1, 2, 4)]
+    for _ in range(2 * burn + 10):
+        noise = rng.normal(0, dt**0.5, (_PATHS, _LEG, len(system.model.noise)))
+        for rung in ladder:
+            rung.advance(noise)
+    fine, double, fourfold = (np.mean(rung.legs[burn:], axis=0) for rung in ladder)
+    correction, bias = Estimate.of(fine - double), np.mean(2 * fine - 3 * double + fourfold) / 3
+
+    main, target = _Ensemble(system, start, dt, seed, pieces), 4 * burn + 10
+    with progress(_BUDGET // pieces, "leg") as report:
+        while len(main.legs) < target:
+            main.advance()
+            report(len(main.legs))
+            if len(main.legs) == target:
+                mean = Estimate.of(np.mean(main.legs[burn:], axis=0))
+                if mean.stderr > tolerance:
+                    needed = 1.1 * (target - burn) * (mean.stderr / tolerance) ** 2
+                    target = max(target, int(min(burn + needed + 1, _BUDGET // pieces)))
+    early, late = (np.mean(half, axis=0) for half in np.array_split(main.legs[burn:], 2))
+    rate = Estimate(mean.value + correction.value, float(np.hypot(mean.stderr, correction.stderr)))
+    return rate, abs(float(bias)), Estimate.of(late - early)
 
 
 def simulated_rate(system: Scenario, seed: int, tolerance: float) -> tuple[Estimate, float, float]:
@@ -71,44 +172,40 @@ def simulated_rate(system: Scenario, seed: int, tolerance: float) -> tuple[Estim
     so leaving it out only lowers the error. Steps of dt, 2 dt and 4 dt on shared noise measure the
     bias: its first order is subtracted, and dt is halved until the second is small.
     """
-    fastest, slowest = _time_scales(system)
-    rng, dt = np.random.default_rng(seed), 0.05 / fastest
-    with progress(_BUDGET, "leg") as report:
-        for _ in range(5):
-            burn = int(np.ceil(12 / (slowest * dt * _LEG)))
-            if 4 * burn > _MOST:
+    cases, others = _parts(system)
+    _require_finite_variance(system, others)
+    fastest = float(max(cases.fastest, others.fastest)) or 1.0
+    # How fast the mix of the cases, and the uninfected compartments, forget their start.
+    mixing, relaxing = (
+        rates[rates > 1e-9 * fastest].min(initial=fastest)
+        for rates in (np.diff(cases.spectrum)[-1:], -others.spectrum)
+    )
+    dt, pieces = 0.05 / fastest, 1
+    start = np.tile(list(system.initial.values()), (_PATHS, 1))
+    if 12 / relaxing > 20 * dt * _LEG:
+        start[:, len(cases.units) :], relaxing = _settled(system, others, relaxing, seed), fastest
+    slowest = min(mixing, relaxing)
+    if 12 / slowest > _LONGEST * dt * _LEG:
+        raise AnalysisError(_APART.format(fastest, slowest))
+    while True:
+        burn = int(np.ceil(12 / (slowest * dt * _LEG)))
+        try:
+            rate, bias, trend = _attempt(system, start, dt, burn, seed, tolerance, pieces)
+        except DomainError as error:
+            if pieces == 16:
                 raise AnalysisError(
-                    f"The rates {fastest:.3g} and {slowest:.3g} lie too far apart to simulate the "
-                    "linearised system. Try it without the noise on the slowest compartments."
-                )
-            main = _Ensemble(system, dt, seed)
-            ladder = [_Ensemble(system, dt, seed, coarse) for coarse in (1, 2, 4)]
-            for _ in range(2 * burn + 10):
-                noise = rng.normal(0, dt**0.5, (_PATHS, _LEG, len(system.model.noise)))
-                for rung in ladder:
-                    rung.advance(noise)
-            fine, double, fourfold = (np.mean(rung.legs[burn:], axis=0) for rung in ladder)
-            correction = Estimate.of(fine - double)
-            bias = abs(np.mean(2 * fine - 3 * double + fourfold)) / 3
-            target = 4 * burn + 10
-            while len(main.legs) < target:
-                main.advance()
-                report(min(len(main.legs), _BUDGET))
-                if len(main.legs) == target:
-                    mean = Estimate.of(np.mean(main.legs[burn:], axis=0))
-                    if mean.stderr > tolerance:
-                        needed = 1.1 * (target - burn) * (mean.stderr / tolerance) ** 2
-                        target = max(target, int(min(burn + needed + 1, _BUDGET)))
-            stderr = float(np.hypot(mean.stderr, correction.stderr))
-            if bias <= stderr / 2 + 1e-12 * fastest:
-                break
-            dt /= 2
-    early, late = (np.mean(half, axis=0) for half in np.array_split(main.legs[burn:], 2))
-    trend = Estimate.of(late - early)
+                    "The linearised system overflows: the disease-free population makes too large "
+                    "excursions. Lower its noise."
+                ) from error
+            pieces *= 4
+            continue
+        if bias <= rate.stderr / 2 + 1e-12 * fastest or burn > _LONGEST / 2 or dt * fastest < 0.01:
+            break
+        dt /= 2
     if abs(trend.value) > 6 * trend.stderr + 1e-6 * fastest:
         raise AnalysisError(
             "The growth rate of a rare infection does not settle, so the disease-free process "
             "seems to have no stationary law. Check whether its noise kills the population."
         )
-    stderr = stderr if bias <= stderr else float(np.hypot(stderr, bias))
-    return Estimate(mean.value + correction.value, stderr), float(main.job.grid.dt), float(bias)
+    stderr = rate.stderr if bias <= rate.stderr else float(np.hypot(rate.stderr, bias))
+    return Estimate(rate.value, stderr), dt, bias

@@ -1,7 +1,6 @@
-"""The model without its noise: solutions, equilibria and R0."""
+"""The model without its noise: solutions, the disease-free state and R0."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -20,38 +19,54 @@ class AnalysisError(ValueError):
     """The quantity asked for does not exist for this scenario. The message says why."""
 
 
-@dataclass(frozen=True)
-class Equilibrium:
-    """A rest point of the noise-free model. ``point["I"]`` is one of its values.
+class ByName(dict[Any, Any]):
+    """Values keyed by the compartments' names, which symbols find too."""
 
-    Attributes
-    ----------
-    state : dict
-        The value of each compartment.
-    endemic : bool
-        Whether some infected compartment is positive.
-    stable : bool
-        Whether every small push that keeps the conserved totals decays exponentially.
-    """
+    def __missing__(self, key: Name) -> Any:
+        return self[known(key, self, "The compartment")]
 
-    state: dict[str, float]
-    endemic: bool
-    stable: bool
 
-    def __getitem__(self, name: Name) -> float:
-        return self.state[known(name, self.state, "The compartment")]
+def finite(values: np.ndarray) -> np.ndarray:
+    """Return the values with zero for those that are not finite."""
+    return np.nan_to_num(values, posinf=0, neginf=0)
+
+
+def just_infected(expr: Any, empty: tuple[sp.Symbol, ...]) -> Any:
+    """Set every switch in `expr` as it stands when the `empty` compartments are barely positive."""
+    zero, trace = (dict.fromkeys(empty, value) for value in (sp.S.Zero, sp.Rational(1, 10**100)))
+
+    def side(gap: sp.Expr) -> sp.Expr:
+        # The trace only breaks a tie. Added to a float it would be rounded away.
+        gap = sp.nsimplify(gap, rational=True)
+        at, near = gap.xreplace(zero), gap.xreplace(trace)
+        return (
+            near if at.has(sp.nan, sp.zoo, sp.oo, -sp.oo) else 2 * sp.sign(at) + sp.sign(near - at)
+        )
+
+    def settle(switch: Any) -> Any:
+        if switch.is_Relational:
+            return switch.func(side(switch.lhs - switch.rhs), 0)
+        return switch.func(side(switch.args[0]), *switch.args[1:])
+
+    switches = expr.atoms(sp.core.relational.Relational, sp.Heaviside, sp.sign)
+    return expr.xreplace({s: settle(s) for s in switches if s.free_symbols & set(empty)})
 
 
 @lru_cache(maxsize=256)
-def slopes(column: sp.ImmutableMatrix, states: tuple[sp.Symbol, ...]) -> sp.ImmutableMatrix:
-    """Return a Jacobian in a form that can be evaluated where a compartment is zero."""
+def slopes(
+    column: sp.ImmutableMatrix, states: tuple[sp.Symbol, ...], empty: tuple[sp.Symbol, ...] = ()
+) -> sp.ImmutableMatrix:
+    """Return a Jacobian that can be evaluated at zero, from above for the `empty` compartments."""
     real = {s: sp.Dummy(real=True) for s in column.free_symbols | set(states)}
     back = {dummy: s for s, dummy in real.items()}
 
     def entry(i: int, j: int) -> sp.Expr:
-        # SymPy leaves the slope of I**p as p * I**p / I.
-        slope = sp.powsimp(column[i].xreplace(real).diff(real[states[j]]), combine="exp")
-        return slope.replace(sp.DiracDelta, lambda *_: sp.S.Zero).xreplace(back)
+        slope = column[i].xreplace(real).diff(real[states[j]])
+        # SymPy leaves the slope of (I / N)**p as p * (I / N)**p / I.
+        slope = sp.powsimp(sp.expand_power_base(slope, force=True), combine="exp")
+        return just_infected(
+            slope.replace(sp.DiracDelta, lambda *_: sp.S.Zero).xreplace(back), empty
+        )
 
     return sp.ImmutableMatrix(len(column), len(states), entry)
 
@@ -75,7 +90,8 @@ def field(scenario: Scenario, matrix: sp.ImmutableMatrix) -> Field:
     return at
 
 
-def _solve(drift: Field, start: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, int]:
+def solve(drift: Field, start: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, int]:
+    """Return the solution at the times t, and how many evaluations it took."""
     from scipy.integrate import solve_ivp
 
     calls = 0
@@ -119,8 +135,8 @@ def noise_free(scenario: Scenario, t: ArrayLike) -> dict[str, np.ndarray]:
     if not (valid and times[0] >= 0 < times[-1] and (np.diff(times) > 0).all()):
         raise ValueError("t must be a list of increasing times from 0 on, such as run.t.")
     start = np.array(list(scenario.initial.values()))
-    values, _ = _solve(field(scenario, model.drift), start, times)
-    return dict(zip(model.names, values, strict=True))
+    values, _ = solve(field(scenario, model.drift), start, times)
+    return ByName(zip(model.names, values, strict=True))
 
 
 def span(vectors: np.ndarray) -> np.ndarray:
@@ -196,19 +212,19 @@ def disease_free(scenario: Scenario) -> dict[str, float]:
                 f"There is no disease-free process: {state} gains cases or noise even when every "
                 "infected compartment is empty. Remove that inflow, or add its source to infected."
             )
-    scale, pace = x.max() or 1.0, np.abs(np.nan_to_num(jacobian(x), posinf=0, neginf=0)).max()
+    scale, pace = x.max() or 1.0, np.abs(finite(jacobian(x))).max()
     for decade in range(1, 14):
         x[np.abs(x) < 1e-15 * scale] = 0
-        gross = np.abs(np.nan_to_num(jacobian(x), posinf=0, neginf=0)) @ np.abs(x)
+        gross = np.abs(finite(jacobian(x))) @ np.abs(x)
         if (np.abs(drift(x).ravel()) <= 1e-9 * gross).all():
-            basis = span(local := np.nan_to_num(jacobian(x), posinf=0, neginf=0))
+            basis = span(local := finite(jacobian(x)))
             # One Newton step, inside the directions that move, gives the last digits.
             shift = np.linalg.lstsq(basis.T @ local @ basis, basis.T @ drift(x).ravel())[0]
             x = np.where(x == 0, 0, x - basis @ shift)
             if x.min() >= 0:
-                return dict(zip(model.names, x.tolist(), strict=True))
+                return ByName(zip(model.names, x.tolist(), strict=True))
         try:
-            values, calls = _solve(drift, x, np.array([10.0**decade / (pace or 1.0)]))
+            values, calls = solve(drift, x, np.array([10.0**decade / (pace or 1.0)]))
         except AnalysisError:
             break
         x = values[:, -1]
@@ -220,11 +236,24 @@ def disease_free(scenario: Scenario) -> dict[str, float]:
     )
 
 
+def require_continuous(scenario: Scenario, x: np.ndarray) -> None:
+    """Refuse a model whose rates jump when the first case joins the disease-free state x."""
+    model = scenario.model
+    rows = model.drift.row_join(model.diffusion)[[model.index(s) for s in model.infected], :]
+    if (near := just_infected(rows, model.infected)) != rows and finite(
+        field(scenario, near)(x)
+    ).any():
+        raise AnalysisError(
+            "The model cannot be linearised at the disease-free state: a rate jumps when the first "
+            "case appears. Make it continuous, for example with Min(r * I, capacity)."
+        )
+
+
 def _at_rest(scenario: Scenario, column: sp.ImmutableMatrix, x: np.ndarray) -> np.ndarray:
     """Return the slopes of the infected rows of `column` in the infected compartments."""
     model = scenario.model
     rows = [model.index(s) for s in model.infected]
-    result = field(scenario, slopes(column[rows, :], model.infected))(x)
+    result = field(scenario, slopes(column[rows, :], model.infected, model.infected))(x)
     if not np.isfinite(result).all():
         raise AnalysisError(
             "The flows cannot be linearised at the disease-free state: a rate has no finite slope "
@@ -249,72 +278,19 @@ def r0(scenario: Scenario) -> float:
     float
     """
     x, model = np.array(list(disease_free(scenario).values())), scenario.model
+    require_continuous(scenario, x)
     fresh = [f for f in model.flows if f.source not in model.infected]
     new = [sp.Add(*(f.rate for f in fresh if f.target == s)) for s in model.states]
     gains = _at_rest(scenario, sp.ImmutableMatrix(new), x)
     losses = -_at_rest(scenario, model.drift - sp.ImmutableMatrix(new), x)
+    if gains.min() < 0 or (losses - np.diag(np.diag(losses))).max() > 0:
+        raise AnalysisError(
+            "R0 is not defined: a flow into an infected compartment is negative for a rare "
+            "infection. Check the signs of the parameters, and give recovery a flow of its own."
+        )
     if np.linalg.eigvals(losses).real.min() <= 1e-13 * np.abs(losses).max():
         raise AnalysisError(
             "R0 is not finite: some cases never leave the infected compartments. Add recovery or "
             "death, or take that compartment out of infected."
         )
     return float(np.abs(np.linalg.eigvals(gains @ np.linalg.inv(losses))).max())
-
-
-def equilibria(scenario: Scenario) -> list[Equilibrium]:
-    """Find the rest points of the noise-free model that share its conserved totals.
-
-    The endemic ones come from a root search with 60 starts, which can miss one.
-
-    Parameters
-    ----------
-    scenario : Scenario
-        The model, its parameters and its initial state.
-
-    Returns
-    -------
-    list of Equilibrium
-        The disease-free one if there is one, then the others by increasing infection.
-    """
-    from scipy.optimize import root
-
-    model = require_scenario(scenario).model
-    drift = field(scenario, model.drift)
-    jacobian = field(scenario, slopes(model.drift, model.states))
-    start = np.array(list(scenario.initial.values()))
-    try:
-        points = [np.array(list(disease_free(scenario).values()))]
-    except AnalysisError:
-        points = []
-    scale = max(point.max() for point in [start, *points]) or 1.0
-    guesses = scale * 10 ** np.random.default_rng(0).uniform(-3, 0.3, (60 + len(start), len(start)))
-    moves = np.nan_to_num(np.hstack([drift(x) for x in guesses]), posinf=0, neginf=0)
-    basis = span(moves)
-    totals = span(np.eye(len(start)) - basis @ basis.T) if basis.shape[1] < len(start) else None
-    sick = [model.index(s) for s in model.infected] or slice(None)
-
-    def residual(x: np.ndarray) -> np.ndarray:
-        kept = [] if totals is None else totals.T @ (x - start)
-        return np.concatenate([basis.T @ drift(x).ravel(), kept])
-
-    with np.errstate(all="ignore"):
-        for guess in guesses[:60]:
-            # Logarithms keep the search positive; a last search without them finds exact zeros.
-            x = np.exp(root(lambda v: residual(np.exp(v)), np.log(guess)).x)
-            x = root(residual, x, tol=1e-14).x
-            x[np.abs(x) < 1e-12 * scale] = 0
-            gross = np.nan_to_num(np.abs(jacobian(x)) * np.abs(x)).sum(axis=1)
-            rests = np.isfinite(x).all() and (np.abs(drift(x).ravel()) <= 1e-9 * gross).all()
-            kept = totals is None or np.abs(totals.T @ (x - start)).max() < 1e-9 * scale
-            fresh = not any(np.allclose(x, p, rtol=1e-6, atol=1e-10 * scale) for p in points)
-            if rests and kept and fresh and x.min() >= 0 and x[sick].sum() > 1e-9 * scale:
-                points.append(x)
-
-    def describe(x: np.ndarray) -> Equilibrium:
-        local = basis.T @ np.nan_to_num(jacobian(x), nan=np.inf) @ basis
-        stable = np.isfinite(local).all() and (np.linalg.eigvals(local).real < -1e-12).all()
-        state = dict(zip(model.names, x.tolist(), strict=True))
-        return Equilibrium(state, bool(model.infected and x[sick].any()), bool(stable))
-
-    with np.errstate(all="ignore"):
-        return [describe(x) for x in sorted(points, key=lambda x: x[sick].sum())]

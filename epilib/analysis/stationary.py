@@ -72,9 +72,9 @@ class SpeedMeasure:
                     raise AnalysisError("There is no stationary law: paths grow without bound.")
                 continue
             f, g = coefficients(self.scenario, np.column_stack([state, line.states(v[[inner]])[0]]))
-            push, nearby = inward * line.direction @ f
             empty = (state == 0) & (line.direction != 0)
             i = int(empty.argmax() if empty.any() else np.abs(line.direction).argmax())
+            push, nearby = inward * f[i] / line.direction[i]
             where, at_rest = f"{names[i]} = {state[i]:g}", abs(push) <= 1e-3 * abs(nearby)
             noisy = np.abs(g[i, :, 0]).max() > 0.9 * np.abs(g[i, :, 1]).max()
             if noisy or (push < 0 and not at_rest):

@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyBboxPatch
 
 from epilib.display.style import INK, WIDTH, colour, mathtext
-from epilib.model import Model
+from epilib.model import Model, Scenario
 
 # In inches: half a box, the gap between two levels of arrows, and a line of the key.
 _BOX, _LEVEL, _LINE = 0.24, 0.32, 0.5
 
 
-def diagram(model: Model) -> Axes:
+def diagram(model: Model | Scenario) -> Axes:
     """Draw the compartments in a row, with an arrow for each flow and its total rate.
 
     Long rates are named in a key below. Infected compartments have a heavy border. The diagram
@@ -23,13 +23,14 @@ def diagram(model: Model) -> Axes:
 
     Parameters
     ----------
-    model : Model
+    model : Model or Scenario
         The model to draw.
 
     Returns
     -------
     Axes
     """
+    model = model.model if isinstance(model, Scenario) else model
     rates: dict[tuple[Any, Any], sp.Expr] = defaultdict(lambda: sp.S.Zero)
     for flow in model.flows:
         rates[flow.source, flow.target] += flow.rate

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from epilib.analysis import Condition
 from epilib.display.plots import legend, panels
 from epilib.display.style import GREY, INK, mathtext
-from epilib.engine import Sweep
+from epilib.engine import Estimate, Sweep
 from epilib.model import Scenario
 
 _FILLS = {"extinction": "#BBDDF2", "persistence": "#F7CDAE"}
@@ -48,7 +48,14 @@ def threshold_map(
     Axes
     """
     axes = rates.axes if isinstance(rates, Sweep) else rates
-    rate, conditions = np.asarray(rates) if isinstance(rates, Sweep) else rate, list(conditions)
+    conditions = list(conditions)
+    if isinstance(rates, Sweep) and rate is None:
+        rate = np.asarray(rates)
+        if rate.min() >= 0 and not isinstance(rates.results.flat[0], Estimate):
+            raise ValueError(
+                "The sweep is never negative, so it looks like R0 and not a growth rate. Sweep "
+                "invasion_rate, or pass rate=np.asarray(result) - 1."
+            )
     if len(axes) != 2 or rate is None or min(map(len, axes.values())) < 2:
         raise ValueError("A map needs two parameters with two or more values each, and a rate.")
     grids = [np.asarray(values, float) for values in axes.values()]
@@ -63,6 +70,8 @@ def threshold_map(
             return scenario.evaluate(expr, at)
 
     values = over(rate, *grids) if isinstance(rate, sp.Expr) else np.asarray(rate, float).T
+    order = [grid.argsort() for grid in grids]
+    values, grids = values[np.ix_(order[1], order[0])], [np.sort(grid) for grid in grids]
     alone, ax = ax is None, ax or panels(height=4.2)[1][0]
     for (promise, fill), sign in zip(_FILLS.items(), (-1, 1), strict=True):
         if claims := [c.holds for c in conditions if c.promises == promise]:

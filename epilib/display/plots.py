@@ -95,6 +95,8 @@ def plot_paths(
     -------
     Axes
     """
+    if not isinstance(run, Run):
+        raise TypeError(f"plot_paths draws the result of simulate, not {run!r}.")
     names, alone = run.scenario.model.names, ax is None
     ax = ax or panels()[1][0]
     chosen = [states] if isinstance(states, str) or not np.iterable(states) else list(states)  # type: ignore[arg-type]

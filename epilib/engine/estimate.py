@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,10 @@ SIGMAS = 4.0
 
 @dataclass(frozen=True, repr=False)
 class Estimate:
-    """A value and its standard error. It prints only the digits that the error supports."""
+    """A value and its standard error. It prints only the digits that the error supports.
+
+    ``<`` and ``>`` compare the value alone; `below` and `above` allow for the error.
+    """
 
     value: float
     stderr: float
@@ -46,6 +50,15 @@ class Estimate:
 
     def __float__(self) -> float:
         return self.value
+
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec) if spec else repr(self)
+
+    def __lt__(self, other: Any) -> bool:
+        return self.value < float(other)
+
+    def __gt__(self, other: Any) -> bool:
+        return self.value > float(other)
 
     def __repr__(self) -> str:
         if self.stderr <= 1e-12 * abs(self.value) or not math.isfinite(self.stderr):

@@ -143,8 +143,9 @@ class Job:
             return
         message = (
             f"The model's own noise does not vanish at zero in {negative}, so its exact solution "
-            "goes negative. The positive scheme holds that noise back near zero. Make it "
-            "vanish with the compartment, or allow negative values with scheme='milstein'."
+            "goes negative. The positive scheme holds that noise back there, for all the "
+            "compartments that share it, which can bias results. Make it vanish with the "
+            "compartment, or allow negative values with scheme='milstein'."
             if positive
             else f"The {self.scheme} scheme left the domain: it first went negative in {negative}. "
             "Use scheme='positive' or a smaller dt, or on_exit='record' to study such paths."

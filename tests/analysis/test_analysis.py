@@ -32,6 +32,8 @@ def test_itos_formula(sis):
     assert (generator(shared, X * Y), generator(apart, X * Y)) == (X * Y, 0)
     with pytest.raises(TypeError, match="scenario.model"):
         generator(sis, V)
+    with pytest.raises(ValueError, match="kinks"):
+        generator(sis.model, sp.Abs(I - 1))
 
 
 def test_the_noise_free_solution_is_logistic(sis):
@@ -69,6 +71,10 @@ def test_a_total_that_only_settles_later_gives_the_same_law(sis):
         (100 - infected.mean, -infected.skewness)
     )
     assert healthy.cdf(25) == pytest.approx(1 - infected.cdf(75))
+    crowded = sis.replace(beta=0.011, sigma=0.001)
+    assert stationary_density(crowded.replace(S=1e4), "I").mean == pytest.approx(
+        stationary_density(crowded, "I").mean
+    )
     assert healthy.support == pytest.approx((0, 100))
 
 
@@ -140,4 +146,5 @@ def test_an_estimate_prints_meaningful_digits(value, stderr, text):
 def test_comparisons_use_both_errors():
     one = Estimate(1, 0.03)
     assert one.above(0.87) and one.agrees(0.89) and one.below(1.13)
+    assert 0.99 < one < 1.01 and f"{one:.2f}" == "1.00" and f"{one}" == "1.00 ± 0.03"
     assert one.agrees(Estimate(0.81, 0.04)) and not one.above(Estimate(0.81, 0.04))

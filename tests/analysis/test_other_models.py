@@ -237,3 +237,86 @@ def test_classical_stationary_laws(flows, noise, exact):
     assert law.cdf(exact.ppf(levels)) == pytest.approx(levels, rel=1e-4)
     assert law.pdf(exact.ppf(levels)) == pytest.approx(exact.pdf(exact.ppf(levels)), rel=1e-5)
     assert (law.pdf(-1), law.cdf(-1), law.cdf(np.inf)) == (0, 0, 1)
+
+
+@pytest.mark.parametrize(
+    ("incidence", "treatment", "removal"),
+    [
+        (sp.Piecewise((beta * S * I / (S + I), I > 0), (0, True)), 0, 0.2),
+        (beta * S * sp.Max(I, 0), 0, 0.2),
+        (beta * S * sp.Abs(I), 0, 0.2),
+        (beta * S * (I / (p / 2)) ** (p - 1), 0, 0.2),
+        (beta * S * I, sp.Piecewise((0, I <= 0), (b * I, I <= A), (b * A, True)), 1.0),
+        (beta * S * I, b * sp.Min(I, p - 2), 0.2),
+    ],
+)
+def test_a_kink_at_zero_takes_its_slope_from_above(incidence, treatment, removal):
+    flows = [Flow(S, I, incidence), Flow(I, S, gamma * I + treatment)]
+    kinked = case({S: 0.9, I: 0.1}, [I], flows, [perturb(beta, sigma)])
+    assert r0(kinked) == pytest.approx(0.5 / removal)
+    assert invasion_rate(kinked).value == pytest.approx(0.5 - removal - 0.045)
+    assert equilibria(kinked)[0].stable == (removal > 0.5)
+
+
+def test_a_jump_at_the_first_case_is_refused():
+    treatment = sp.Piecewise((omega, I > 0), (0, True))
+    flows = [Flow(S, I, beta * S * I), Flow(I, S, gamma * I + treatment)]
+    treated = case({S: 0.9, I: 0.1}, [I], flows, omega=0.02)
+    for function in (r0, invasion_rate):
+        with pytest.raises(AnalysisError, match="jumps"):
+            function(treated)
+    assert [point.stable for point in equilibria(treated)] == [True, False, True]
+
+
+def test_negative_new_infections_are_refused():
+    with pytest.raises(AnalysisError, match="negative for a rare infection"):
+        r0(open_si([], beta=-0.5))
+
+
+def test_noise_that_is_turned_off_needs_no_slope():
+    assert invasion_rate(open_si([{I: sigma * sp.sqrt(I)}], sigma=0)).value == pytest.approx(0.5)
+
+
+def test_an_endemic_level_far_from_the_start():
+    flows = [Flow(None, I, beta * I * (A - I)), Flow(I, None, gamma * I)]
+    points = equilibria(case({I: 1}, [I], flows, A=1e7, beta=3e-8))
+    assert [point["I"] for point in points] == pytest.approx([0, 1e7 / 3])
+
+
+def test_the_unit_of_a_reservoir_changes_nothing():
+    flows = [
+        Flow(S, I, S * V / (p + V)),
+        Flow(I, S, gamma * I),
+        Flow(None, V, b * I),
+        Flow(V, None, mu * V),
+    ]
+    cholera = case({S: 1e4, I: 1, V: 0}, [I, V], flows, [perturb(b, sigma * b)], p=1e5, b=1)
+    rescaled = cholera.replace(p=1e13, b=1e8)
+    assert equilibria(rescaled)[-1]["I"] == pytest.approx(equilibria(cholera)[-1]["I"])
+    assert invasion_rate(rescaled).agrees(invasion_rate(cholera, seed=1))
+
+
+def test_a_simulated_rate_with_a_heavy_tailed_or_a_slow_population():
+    # I + V grows at the rate beta S - gamma, and S has mean 2.
+    flows = [Flow(None, S, 2 * mu), Flow(S, None, mu * S), Flow(S, I, beta * S * (I + V))]
+    flows += [Flow(I, V, b * I), Flow(I, None, gamma * I), Flow(V, None, gamma * V)]
+    stages = case({S: 2, I: 0.1, V: 0}, [I, V], flows, [proportional(S, sigma)])
+    assert invasion_rate(stages, tolerance=0.005).agrees(0.8)
+    slow = invasion_rate(stages.replace(mu=1e-6, sigma=2e-4), tolerance=0.05)
+    # The scatter of S between paths, not its drift within one, must set the error.
+    assert slow.agrees(0.8) and slow.stderr == pytest.approx((0.02 / 128) ** 0.5, rel=0.3)
+    with pytest.raises(AnalysisError, match="infinite variance"):
+        invasion_rate(stages.replace(sigma=0.8))
+
+
+def test_a_bounded_population_has_no_heavy_tail():
+    flows = [
+        Flow(S, V, omega * S),
+        Flow(V, S, omega * V),
+        Flow(S, I, beta * S * I),
+        Flow(I, S, gamma * I),
+    ]
+    swap = sigma * S * V
+    closed = case({S: 0.5, V: 0.4, I: 0.1}, [I], flows, [{S: -swap, V: swap}])
+    assert invasion_rate(closed).value == pytest.approx(0.05)
+    assert invasion_rate(closed, method="simulation").agrees(0.05)

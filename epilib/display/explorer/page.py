@@ -8,11 +8,12 @@ import json
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from epilib.analysis import AnalysisError
 from epilib.analysis.linearisation import blocks, growth, signed
-from epilib.analysis.skeleton import homes, slopes
+from epilib.analysis.skeleton import homes, require_continuous, slopes
 from epilib.display.explorer.javascript import formulas, system
 from epilib.display.explorer.readout import claims
 from epilib.display.explorer.request import Request, symbol, values
@@ -43,6 +44,8 @@ def _invasion(request: Request) -> dict[str, Any]:
         with suppress(ValueError):
             result["formula"] = formulas(model, [request.paper.rate])
     try:
+        uninfected = [0 if s in model.infected else 1 for s in model.states]
+        require_continuous(request.scenario, np.array(uninfected, float))
         # Which compartments stay empty depends on the sliders, so none is dropped.
         result["blocks"] = [_block(block, names) for block in blocks(model, ())]
     except AnalysisError as error:
