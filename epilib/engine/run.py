@@ -16,7 +16,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Exit:
-    """The first time that a path went negative, overflowed or turned NaN."""
+    """The first time that a path went negative, overflowed or turned NaN.
+
+    Attributes
+    ----------
+    path : int
+        Its row in the run.
+    t : float
+        The end of the step in which it happened.
+    compartment : str
+        Where.
+    """
 
     path: int
     t: float
