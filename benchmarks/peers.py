@@ -112,7 +112,7 @@ def diffrax_vmap(scenario: Scenario) -> Solver:
     c, sigma, start = _constants(scenario)
 
     def one(key: Any, steps: int) -> Any:
-        terms = diffrax.MultiTerm(
+        terms: Any = diffrax.MultiTerm(
             diffrax.ODETerm(lambda t, y, _: jax.numpy.stack(_drift(*y, c))),  # type: ignore[call-arg]
             diffrax.ControlTerm(
                 lambda t, y, _: lineax.DiagonalLinearOperator(sigma * y),
