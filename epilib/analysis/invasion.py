@@ -8,9 +8,17 @@ import numpy as np
 import sympy as sp
 
 from epilib.analysis.ito import generator, noise_terms
-from epilib.analysis.linearisation import assign, from_equations, growth, keep, linearised, signed
+from epilib.analysis.linearisation import (
+    affine,
+    assign,
+    from_equations,
+    growth,
+    keep,
+    linearised,
+    signed,
+)
 from epilib.analysis.renormalised import simulated_rate
-from epilib.analysis.skeleton import AnalysisError, slopes
+from epilib.analysis.skeleton import AnalysisError, equations, slopes
 from epilib.analysis.stationary import SpeedMeasure
 from epilib.engine import Estimate
 from epilib.engine.job import read_seed
@@ -51,8 +59,8 @@ def _shares(model: Model) -> Model:
 def _exact(system: Scenario) -> InvasionRate | None:
     model = system.model
     cases, others = model.infected, model.states[len(model.infected) :]
-    columns = model.drift.row_join(model.diffusion)
     if not others:
+        columns = equations(model)
         drift, *noises = (
             system.evaluate(slopes(columns[:, j], cases)) for j in range(columns.cols)
         )
@@ -64,8 +72,7 @@ def _exact(system: Scenario) -> InvasionRate | None:
         driver = assign(_shares(model), system, {s.name: 0.5 for s in cases})
     elif len(cases) == 1:
         # The mean of a stable linear process is its equilibrium, whatever the noise.
-        parts = sp.ImmutableMatrix([growth(model), *columns[1:, :]])
-        if not slopes(parts, others).has(*others):
+        if affine(model):
             pull = system.evaluate(slopes(model.drift[1:, :], others))
             if np.linalg.eigvals(pull).real.max() < -1e-12 * np.abs(pull).max():
                 return InvasionRate(system.evaluate(growth(model)), 0.0, "formula")

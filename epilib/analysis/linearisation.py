@@ -11,11 +11,13 @@ from epilib.analysis.ito import generator
 from epilib.analysis.skeleton import (
     AnalysisError,
     disease_free,
+    equations,
     require_continuous,
     slopes,
     without_infection,
 )
 from epilib.model import Flow, Model, Scenario
+from epilib.model.scenario import all_values
 
 
 def from_equations(
@@ -37,7 +39,7 @@ def blocks(model: Model, vacant: tuple[sp.Symbol, ...]) -> list[Model]:
 
     empty = dict.fromkeys(model.infected + vacant, sp.S.Zero)
     free = sp.Matrix.hstack(*without_infection(model)).xreplace(empty)
-    columns = model.drift.row_join(model.diffusion)[[model.index(s) for s in model.infected], :]
+    columns = equations(model, model.infected)
     matrices = [
         slopes(columns[:, j], model.infected, model.infected).xreplace(empty)
         for j in range(columns.cols)
@@ -66,15 +68,16 @@ def blocks(model: Model, vacant: tuple[sp.Symbol, ...]) -> list[Model]:
 @lru_cache(maxsize=256)
 def keep(model: Model, states: tuple[sp.Symbol, ...]) -> Model:
     """Return the equations of some compartments; any others in them become parameters."""
-    rows = model.drift.row_join(model.diffusion)[[model.index(s) for s in states], :]
-    return from_equations(states, rows, [s for s in model.infected if s in states])
+    return from_equations(
+        states, equations(model, states), [s for s in model.infected if s in states]
+    )
 
 
 def assign(model: Model, *sources: Scenario | dict[str, float]) -> Scenario:
     """Give a derived model its values, by name; later sources win."""
     values: dict[str, float] = {}
     for s in sources:
-        values |= {**s.parameters, **s.initial} if isinstance(s, Scenario) else s
+        values |= all_values(s) if isinstance(s, Scenario) else s
     parameters = {symbol: values[symbol.name] for symbol in model.parameters}
     return Scenario(model, parameters, {name: values[name] for name in model.names})
 
@@ -97,18 +100,18 @@ def linearised(scenario: Scenario) -> list[Scenario]:
     # A compartment that is empty and still without the disease, like R in SIRS, drops out.
     with np.errstate(all="ignore"):
         noises = scenario.evaluate(without_infection(scenario.model)[1], rest)
-    rows = zip(scenario.model.states, noises, strict=True)
-    vacant = tuple(state for state, noise in rows if rest[state.name] == 0 and not noise.any())
+    pairs = zip(scenario.model.states, noises, strict=True)
+    vacant = tuple(state for state, noise in pairs if rest[state.name] == 0 and not noise.any())
     try:
         groups = blocks(scenario.model, vacant)
     except AnalysisError:
         # The noise that has no slope may have been turned off.
         groups = blocks(_without_idle_noise(scenario), vacant)
     for block in groups:
-        k = len(block.infected)
+        k, rows = len(block.infected), equations(block)
         system = assign(block, scenario, rest, dict.fromkeys(block.names[:k], 1.0))
         with np.errstate(all="ignore"):
-            values = system.evaluate(block.drift.row_join(block.diffusion))
+            values = system.evaluate(rows)
         if not np.isfinite(values).all():
             raise AnalysisError(
                 "The model cannot be linearised at the disease-free state: a rate has no finite "
@@ -116,7 +119,6 @@ def linearised(scenario: Scenario) -> list[Scenario]:
             )
         shaken = np.abs(values[:, 1:]).max(axis=1, initial=0) > 1e-13 * max(rest.values())
         moving = {state for state, noisy in zip(block.states[k:], shaken[k:], strict=True) if noisy}
-        rows = block.drift.row_join(block.diffusion)
         for _ in block.states[k:]:
             moving |= {s for s in block.states[k:] if rows[block.index(s), :].free_symbols & moving}
         kept = block.infected + tuple(state for state in block.states if state in moving)
@@ -142,3 +144,12 @@ def growth(model: Model, weights: tuple[sp.Symbol, ...] = ()) -> sp.Expr:
     power = 2 if signed(model) else 1
     terms = zip_longest(model.infected, weights, fillvalue=1)
     return generator(model, sp.log(sum((s * w) ** power for s, w in terms)) / power)
+
+
+def affine(model: Model) -> bool:
+    """Whether there is one infected compartment, and its growth and the others are all affine."""
+    if len(model.infected) != 1:
+        return False
+    others = model.states[1:]
+    parts = sp.ImmutableMatrix([growth(model), *equations(model)[1:, :]])
+    return not slopes(parts, others).has(*others)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epilib.analysis.skeleton import AnalysisError, span
+from epilib.analysis.skeleton import AnalysisError, equations, span
 from epilib.model import Scenario
 
 
@@ -12,9 +12,7 @@ def coefficients(scenario: Scenario, x: np.ndarray) -> tuple[np.ndarray, np.ndar
     """Return drift (n, points) and diffusion (n, noises, points) at states of shape (n, points)."""
     model = scenario.model
     with np.errstate(all="ignore"):
-        both = scenario.evaluate(
-            model.drift.row_join(model.diffusion), dict(zip(model.names, x, strict=True))
-        )
+        both = scenario.evaluate(equations(model), dict(zip(model.names, x, strict=True)))
     return both[:, 0], both[:, 1:]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from epilib.analysis.linearisation import assign, growth, keep, signed
-from epilib.analysis.skeleton import AnalysisError, finite, slopes
+from epilib.analysis.skeleton import AnalysisError, equations, finite, slopes
 from epilib.engine import DomainError, Estimate, simulate
 from epilib.engine.job import Job
 from epilib.engine.limits import Grid
@@ -48,7 +48,7 @@ def _parts(system: Scenario, swell: float = 1.0) -> list[_Part]:
     from scipy.linalg import matrix_balance
 
     model, k = system.model, len(system.model.infected)
-    columns = model.drift.row_join(model.diffusion)
+    columns = equations(model)
     at = {name: swell * system.initial[name] for name in model.names[k:]}
     with np.errstate(all="ignore"):
         matrices = (slopes(columns[:, j], model.states) for j in range(columns.cols))
@@ -107,10 +107,11 @@ class _Ensemble:
         steps, model = _LEG // pieces, system.model
         grid = Grid(steps * dt, coarse * dt, steps // coarse, _STRIDE // coarse)
         self.job = Job(system, grid, seed, "milstein" if signed(model) else "positive", 1, "record")
-        self.job.start(_PATHS)
         # Where compartments change sign, a lopsided norm would nearly vanish at each crossing.
-        names = [sp.Symbol(f"weight of {s}") for s in model.infected] if signed(model) else []
-        self.weights = dict(zip(names, 1 / _parts(system)[0].units, strict=False))
+        self.weights: dict[sp.Symbol, float] = {}
+        if signed(model):
+            names = (sp.Symbol(f"weight of {s}") for s in model.infected)
+            self.weights = dict(zip(names, 1 / _parts(system)[0].units, strict=True))
         self.legs: list[np.ndarray] = []
 
     def advance(self, increments: np.ndarray | None = None) -> None:

@@ -1,6 +1,6 @@
 """The model without its noise: solutions, the disease-free state and R0."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -29,6 +29,12 @@ class ByName(dict[Any, Any]):
 def finite(values: np.ndarray) -> np.ndarray:
     """Return the values with zero for those that are not finite."""
     return np.nan_to_num(values, posinf=0, neginf=0)
+
+
+def equations(model: Model, states: Iterable[sp.Symbol] | None = None) -> sp.ImmutableMatrix:
+    """Return the drift beside the diffusion, with a row for each of `states`; by default all."""
+    rows = slice(None) if states is None else [model.index(state) for state in states]
+    return model.drift.row_join(model.diffusion)[rows, :]
 
 
 def just_infected(expr: Any, empty: tuple[sp.Symbol, ...]) -> Any:
@@ -79,7 +85,7 @@ def _compiled(model: Model, matrix: sp.ImmutableMatrix) -> Callable[..., Any]:
 
 
 def field(scenario: Scenario, matrix: sp.ImmutableMatrix) -> Field:
-    """Return a matrix as a quick function of one state; a single column comes back flat."""
+    """Return a matrix as a quick function of one state."""
     function = _compiled(scenario.model, matrix)
     parameters = np.array(list(scenario.parameters.values()))
 
@@ -239,10 +245,9 @@ def disease_free(scenario: Scenario) -> dict[str, float]:
 def require_continuous(scenario: Scenario, x: np.ndarray) -> None:
     """Refuse a model whose rates jump when the first case joins the disease-free state x."""
     model = scenario.model
-    rows = model.drift.row_join(model.diffusion)[[model.index(s) for s in model.infected], :]
-    if (near := just_infected(rows, model.infected)) != rows and finite(
-        field(scenario, near)(x)
-    ).any():
+    rows = equations(model, model.infected)
+    near = just_infected(rows, model.infected)
+    if near != rows and finite(field(scenario, near)(x)).any():
         raise AnalysisError(
             "The model cannot be linearised at the disease-free state: a rate jumps when the first "
             "case appears. Make it continuous, for example with Min(r * I, capacity)."

@@ -9,6 +9,7 @@ import sympy as sp
 
 from epilib.model import Model, Scenario
 from epilib.model.render import latex, markdown_table, symbol
+from epilib.model.scenario import all_values
 
 #: The type under which an output stores its verdicts, for nbval and the scorecard.
 RECORDS = "application/vnd.epilib.verdicts+json"
@@ -90,7 +91,7 @@ def parameter_table(model: Model, scenarios: Mapping[str, Scenario] | None = Non
     -------
     Markdown
     """
-    columns = [{**s.parameters, **s.initial} for s in (scenarios or {}).values()]
+    columns = [all_values(s) for s in (scenarios or {}).values()]
     rows = [
         (
             symbol(name) + (" at $t=0$" if columns and name in model.names else ""),

@@ -9,7 +9,9 @@ from numba.extending import register_jitable
 
 from epilib.engine.codegen import LANES
 from epilib.engine.intrinsics import call_kernel
+from epilib.engine.program import program
 from epilib.engine.streams import GOLDEN, LAYERS, normal, splitmix
+from epilib.model import Model
 
 #: The positive scheme halves a step until the noise's standard deviation is at most
 #: 1 / CAUTION of each compartment. Deciding only after the draw would favour upward moves, and
@@ -21,6 +23,11 @@ DEPTH, SHALLOW = 16, 4
 #: Columns of the record of each path's first fault. A step of zero means that there was none.
 #: DRAINED is set if the drift, and not just the noise, took an empty compartment below zero.
 NEGATIVE_STEP, NEGATIVE_STATE, BROKEN_STEP, BROKEN_STATE, DRAINED = range(5)
+
+
+def noise_floor(model: Model) -> int:
+    """Return the most halvings that the model's noise may ask for."""
+    return SHALLOW if program(model).reachable else DEPTH
 
 
 @register_jitable(_nrt=False)

@@ -14,7 +14,6 @@ from epilib.engine import driver, halving
 from epilib.engine.cache import compiled_driver, kernel_address, subdivide_address
 from epilib.engine.codegen import LANES
 from epilib.engine.limits import Grid
-from epilib.engine.program import program
 from epilib.engine.progress import progress
 from epilib.engine.streams import ziggurat
 from epilib.model import Scenario
@@ -52,8 +51,9 @@ class Job:
         self._warned = False
 
     def start(self, paths: int) -> AbstractContextManager[Callable[[int], Any]]:
-        """Compile what is needed, and return the progress bar for the whole request."""
-        self._advance, self._kernel = compiled_driver(), kernel_address(self.scenario.model)
+        """Return the progress bar for the whole request, whose clock leaves out compilation."""
+        compiled_driver()
+        kernel_address(self.scenario.model)
         return progress(paths * self.grid.steps, "step")
 
     def run(
@@ -70,10 +70,11 @@ class Job:
         """
         model, grid = self.scenario.model, self.grid
         n, m = model.diffusion.shape
+        advance = compiled_driver()
         shared = (
-            self._kernel,
+            kernel_address(model),
             driver.SCHEMES.index(self.scheme),
-            halving.SHALLOW if program(model).reachable else halving.DEPTH,
+            halving.noise_floor(model),
             np.array(list(self.scenario.parameters.values()), float),
             grid.dt,
             grid.saves(),
@@ -92,9 +93,9 @@ class Job:
             inputs = first + piece.start, increments[piece], ziggurat()
             rest = *shared, *inputs, *(a[piece] for a in outputs), cells, *driver.scratch(n, m)
             # Most runs reject no step, and need not wait for that code to compile.
-            if subdivide_address.cache_info().currsize or not self._advance(0, *rest):
+            if subdivide_address.cache_info().currsize or not advance(0, *rest):
                 cells[driver.DONE] = 0
-                self._advance(subdivide_address(), *rest)
+                advance(subdivide_address(), *rest)
 
         # Even one piece runs on a thread, which leaves this one free to hear Ctrl-C.
         with ThreadPoolExecutor(self.threads) as pool:

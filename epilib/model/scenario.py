@@ -101,7 +101,7 @@ class Scenario:
         """
         matrix = isinstance(expr, sp.MatrixBase)
         needed, function = _numeric(sp.Tuple(*map(plain, expr if matrix else [expr])))
-        values = {**self.parameters, **self.initial}
+        values = all_values(self)
         for key in (given := {**(at or {}), **named}):
             values[known(key, {*values, *needed}, "The symbol")] = given[key]
         shape = np.broadcast_shapes(*(np.shape(values[name_of(k, "A key")]) for k in given))
@@ -132,6 +132,11 @@ class Scenario:
             for n, value in values.items()
         ]
         return render.markdown_table(("Symbol", "Meaning", "Value"), rows)
+
+
+def all_values(scenario: Scenario) -> dict[str, Any]:
+    """Return the parameters, then the initial values."""
+    return {**scenario.parameters, **scenario.initial}
 
 
 def require_scenario(scenario: Any) -> Scenario:

@@ -15,8 +15,9 @@ import epilib
 from epilib import Condition, Flow, Model, Paper, Scenario, explore, perturb, proportional
 from epilib.display.explorer.javascript import formulas, system
 from epilib.display.explorer.page import description
-from epilib.display.explorer.request import Request, values
+from epilib.display.explorer.request import Request
 from epilib.engine.streams import GOLDEN, normal, splitmix, ziggurat
+from epilib.model.scenario import all_values
 from epilib.model.symbols import FUNCTIONS
 from epilib.papers import all_papers, li2018, liu2020
 
@@ -223,7 +224,7 @@ def test_the_controls_work_by_keyboard_and_reset_restores_the_start(page):
             seen.append(picture(root))
     assert len(set(seen)) == 7
     moved = liu2020.COUNTEREXAMPLE.replace(beta1=0.745, I=0.205)
-    assert root.evaluate("root => root.explorer.values") == list(values(moved).values())
+    assert root.evaluate("root => root.explorer.values") == list(all_values(moved).values())
     expect(root).to_contain_text("Theorem 2 applies, and claims extinction.")
     root.get_by_role("button", name="Reset").click()
     assert picture(root) == seen[0]
@@ -296,7 +297,7 @@ def test_in_the_site_sliders_change_the_plot_and_thresholds_equal_pythons(page, 
         if paper := PAPERS.get(name):
             scenario = next(iter(paper.scenarios.values()))
             shown = root.evaluate("root => root.explorer.values")
-            scenario = scenario.replace(dict(zip(values(scenario), shown, strict=True)))
+            scenario = scenario.replace(dict(zip(all_values(scenario), shown, strict=True)))
             with np.errstate(all="ignore"):
                 expected = [scenario.evaluate(expr) for expr in paper.thresholds.values()]
             np.testing.assert_allclose(thresholds(root), expected, rtol=1e-10)

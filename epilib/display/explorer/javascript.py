@@ -100,7 +100,7 @@ def system(model: Model) -> dict[str, Any]:
         "m": model.diffusion.cols,
         "caution": halving.CAUTION,
         "depth": halving.DEPTH,
-        "floor": halving.SHALLOW if program(model).reachable else halving.DEPTH,
+        "floor": halving.noise_floor(model),
         "step": _step(model),
         "drift": formulas(model, model.drift),
         "diffusion": formulas(model, model.diffusion.T),

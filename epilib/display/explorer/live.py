@@ -16,10 +16,11 @@ import numpy as np
 from epilib.analysis import AnalysisError, noise_free
 from epilib.display.explorer import page, readout
 from epilib.display.explorer.picture import Canvas, Plot
-from epilib.display.explorer.request import Request, symbol, values
+from epilib.display.explorer.request import Request, symbol
 from epilib.display.style import colour
 from epilib.engine import DomainError, simulate
 from epilib.model import Scenario
+from epilib.model.scenario import all_values
 
 # Seconds for which the sliders must rest before the invasion rate competes for the processor.
 _PAUSE = 0.3
@@ -134,7 +135,7 @@ class Explorer:
         (low, high), step = self._request.ranges[name], self._request.step(name)
         # The front end answers a value between two stops with the nearer stop. That is no move.
         on_stop = abs(math.remainder(value, step)) < 1e-6 * step
-        if not (on_stop and abs(value - values(self.scenario)[name]) < 0.500001 * step):
+        if not (on_stop and abs(value - all_values(self.scenario)[name]) < 0.500001 * step):
             value = min(max(float(f"{value:.12g}"), low), high)
             self._move(self.scenario.replace({name: value}), place=False)
 
@@ -162,7 +163,7 @@ class Explorer:
     def _show_controls(self, place: bool = True) -> None:
         self._busy = True
         for name, slider in self.sliders.items():
-            value = values(self.scenario)[name]
+            value = all_values(self.scenario)[name]
             self._numbers[name].value = readout.digits(value)
             if place:
                 slider.value = value

@@ -9,35 +9,32 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
 from epilib.analysis import AnalysisError
-from epilib.analysis.linearisation import blocks, growth, signed
-from epilib.analysis.skeleton import homes, require_continuous, slopes
+from epilib.analysis.linearisation import affine, blocks, growth, signed
+from epilib.analysis.skeleton import homes, require_continuous
 from epilib.display.explorer.javascript import formulas, system
 from epilib.display.explorer.readout import claims
-from epilib.display.explorer.request import Request, symbol, values
+from epilib.display.explorer.request import Request, symbol
 from epilib.display.style import colour
 from epilib.model import Model
+from epilib.model.scenario import all_values
 
 
 def _block(block: Model, names: list[str]) -> dict[str, Any]:
-    k = len(block.infected)
-    others = block.states[k:]
-    parts = sp.ImmutableMatrix([growth(block), *block.drift.row_join(block.diffusion)[k:, :]])
     return {
         "system": system(block),
-        "cases": k,
+        "cases": len(block.infected),
         "parameters": [names.index(s.name) for s in block.parameters],
         "states": [names.index(name) for name in block.names],
         "growth": formulas(block, [growth(block)]),
         "signed": signed(block),
-        "linear": k == 1 and not slopes(parts, others).has(*others),
+        "linear": affine(block),
     }
 
 
 def _invasion(request: Request) -> dict[str, Any]:
-    model, names = request.scenario.model, list(values(request.scenario))
+    model, names = request.scenario.model, list(all_values(request.scenario))
     result: dict[str, Any] = {"label": request.rate_label}
     if request.paper.rate is not None:
         # A closed form that the browser cannot compute leaves it to the general route.
@@ -56,7 +53,7 @@ def _invasion(request: Request) -> dict[str, Any]:
 def description(request: Request) -> dict[str, Any]:
     """Return all that the browser needs. Lists of values hold parameters, then initial values."""
     model, paper, grid = request.scenario.model, request.paper, request.grid
-    names = list(values(request.scenario))
+    names = list(all_values(request.scenario))
     return {
         "system": system(model),
         "grid": {"end": grid.t_end, "dt": grid.dt, "steps": grid.steps, "stride": grid.stride},
@@ -67,12 +64,14 @@ def description(request: Request) -> dict[str, Any]:
             [symbol(name), request.meaning(name), colour(name, model.names)] for name in model.names
         ],
         "labels": [request.label(name) for name in names],
-        "values": list(values(request.scenario).values()),
+        "values": list(all_values(request.scenario).values()),
         "sliders": [
             [names.index(name), request.meaning(name), *ends, request.step(name)]
             for name, ends in request.ranges.items()
         ],
-        "presets": [[str(name), list(values(s).values())] for name, s in paper.scenarios.items()],
+        "presets": [
+            [str(name), list(all_values(s).values())] for name, s in paper.scenarios.items()
+        ],
         "thresholds": list(map(str, paper.thresholds)),
         "conditions": [[c.theorem, c.promises] for c in paper.conditions],
         "claims": formulas(

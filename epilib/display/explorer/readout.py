@@ -6,10 +6,11 @@ from html import escape
 import numpy as np
 
 from epilib.analysis import AnalysisError, invasion_rate
-from epilib.display.explorer.request import Request, values
+from epilib.display.explorer.request import Request
 from epilib.engine import DomainError
 from epilib.engine.progress import progress
 from epilib.model import Scenario
+from epilib.model.scenario import all_values
 
 
 def digits(value: float) -> str:
@@ -33,7 +34,7 @@ def claims(request: Request, scenario: Scenario) -> str:
 
 def fixed(request: Request, scenario: Scenario) -> str:
     """Return the values that have no slider, which a preset may still change."""
-    rest = {n: v for n, v in values(scenario).items() if n not in request.ranges}
+    rest = {n: v for n, v in all_values(scenario).items() if n not in request.ranges}
     listed = ", ".join(f"{request.label(name)}\xa0=\xa0{digits(v)}" for name, v in rest.items())
     return f"<small>Other values: {escape(listed)}.</small>" if rest else ""
 

@@ -11,7 +11,7 @@ from sympy.printing.pretty.pretty_symbology import pretty_symbol
 from epilib.analysis import Paper
 from epilib.engine.limits import Grid
 from epilib.model import Scenario
-from epilib.model.scenario import require_scenario
+from epilib.model.scenario import all_values, require_scenario
 from epilib.model.symbols import by_name, known, number, whole
 
 # The browser keeps every random number, so that the noise stays while the sliders move.
@@ -25,11 +25,6 @@ def symbol(name: str) -> str:
     return pretty_symbol(name[3:] if name.startswith(("varepsilon", "varphi")) else name)
 
 
-def values(scenario: Scenario) -> dict[str, float]:
-    """Return the parameters, then the initial values."""
-    return {**scenario.parameters, **scenario.initial}
-
-
 def round_step(least: float) -> float:
     """Return the smallest of 1, 2 or 5 times a power of ten that is not under `least`."""
     power = math.floor(math.log10(least))
@@ -37,7 +32,7 @@ def round_step(least: float) -> float:
 
 
 def _range(name: str, given: Any, scenario: Scenario, paper: Paper) -> tuple[float, float]:
-    what, start = f"The slider {name!r}", values(scenario)[name]
+    what, start = f"The slider {name!r}", all_values(scenario)[name]
     if not isinstance(given, tuple | list) or len(given) != 2:
         raise TypeError(f"{what} needs a range (low, high), not {given!r}.")
     low, high = (number(end, f"Each end of the slider {name!r}") for end in given)
@@ -47,7 +42,7 @@ def _range(name: str, given: Any, scenario: Scenario, paper: Paper) -> tuple[flo
         raise ValueError(f"{what} is an initial value, which cannot be negative. Start it at 0.")
     if not low <= start <= high:
         raise ValueError(f"{what} leaves out the scenario's value, {start:g}. Widen its range.")
-    presets = [values(preset)[name] for preset in paper.scenarios.values()]
+    presets = [all_values(preset)[name] for preset in paper.scenarios.values()]
     return min([low, *presets]), max([high, *presets])
 
 
@@ -60,7 +55,7 @@ def _check_paper(paper: Any, scenario: Scenario) -> None:
         )
     formulas = [*paper.thresholds.values(), *(c.holds for c in paper.conditions), paper.rate or 0]
     for name in sorted(map(str, sp.Tuple(*formulas).free_symbols)):
-        known(name, values(scenario), f"In the formulas of {paper!r}, the symbol")
+        known(name, all_values(scenario), f"In the formulas of {paper!r}, the symbol")
 
 
 @dataclass(frozen=True)
@@ -92,7 +87,7 @@ class Request:
         grid = Grid(grid.t_end, grid.dt, grid.steps, -(-grid.steps // _POINTS))
         paper = Paper("", model) if paper is None else paper
         _check_paper(paper, scenario)
-        given = by_name(sliders, values(scenario), "The slider")
+        given = by_name(sliders, all_values(scenario), "The slider")
         ranges = {name: _range(name, ends, scenario, paper) for name, ends in given.items()}
         if show is None:
             show = "I" if "I" in model.names else (model.infected or model.states)[0]
@@ -124,4 +119,4 @@ class Request:
     @property
     def rate_label(self) -> str:
         """The name of the invasion rate, which must not be mistaken for a parameter."""
-        return "Invasion rate" + ("" if "λ" in map(symbol, values(self.scenario)) else " λ")
+        return "Invasion rate" + ("" if "λ" in map(symbol, all_values(self.scenario)) else " λ")
