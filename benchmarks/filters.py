@@ -43,6 +43,7 @@ def main() -> None:
         filters = {
             "Dacca, epilib": dacca(deaths),
             "Dacca, NumPy": peer_filters.numpy_dacca(cholera, deaths),
+            "Dacca, tuned NumPy": peer_filters.numpy_dacca(cholera, deaths, tuned=True),
             "Dacca, pypomp": peer_filters.pypomp_dacca(),
             "Consett, epilib": ours(*measles, dt=1 / 7, scheme="binomial"),
             "Consett, NumPy": peer_filters.numpy_consett(*measles),
@@ -56,6 +57,7 @@ def main() -> None:
 
     rows = [
         ("Dacca: speed against NumPy", t["Dacca, NumPy"] / t["Dacca, epilib"], "≥", 8),
+        ("Dacca: speed against tuned NumPy", t["Dacca, tuned NumPy"] / t["Dacca, epilib"], "≥", 8),
         ("Dacca: speed against pypomp", t["Dacca, pypomp"] / t["Dacca, epilib"], "≥", 3),
         ("Consett: speed against NumPy", t["Consett, NumPy"] / t["Consett, epilib"], "≥", 2),
         ("Memory for 600 reports against 60", memory, "≤", 1.2),

@@ -10,6 +10,7 @@ from epilib import Scenario
 
 #: Takes a number of particles and a seed, and returns one filter's log-likelihood.
 Filter = Callable[[int, int], float]
+State = tuple[np.ndarray, ...]
 
 
 def _resample(logs: np.ndarray, random: np.random.Generator) -> tuple[float, np.ndarray]:
@@ -41,35 +42,55 @@ def numpy_consett(case: Scenario, data: pd.DataFrame) -> Filter:
     return run
 
 
-def numpy_dacca(case: Scenario, data: pd.DataFrame) -> Filter:
-    """Return a filter with Euler's scheme, vectorised over its particles."""
+def numpy_dacca(case: Scenario, data: pd.DataFrame, tuned: bool = False) -> Filter:
+    """Return a filter with Euler's scheme, vectorised over its particles.
+
+    Its step follows the published equations or, if `tuned`, is rearranged into fewer operations.
+    """
     names, dt = ("gamma", "epsilon", "delta", "m", "sigma", "tau"), 1 / 240
     gamma, epsilon, delta, m, sigma, tau = map(case.parameters.__getitem__, names)
     t = np.arange(20 * len(data)) * dt
     beta, omega, P, growth = (case.series[name](t) for name in ("beta", "omega", "P", "growth"))
     wane, stay = 3 * epsilon * dt, 1 - (3 * epsilon + delta) * dt
 
+    def as_published(i: int, random: np.random.Generator, state: State) -> State:
+        S, I, R1, R2, R3 = state
+        dB = random.normal(0, dt**0.5, len(S))
+        dF = (omega[i] + beta[i] * I / P[i]) * S * dt + sigma * S * I / P[i] * dB
+        return (
+            S + (growth[i] + delta * P[i] - delta * S + 3 * epsilon * R3) * dt - dF,
+            I + dF - (gamma + delta + m) * I * dt,
+            R1 + (gamma * I - (3 * epsilon + delta) * R1) * dt,
+            R2 + (3 * epsilon * R1 - (3 * epsilon + delta) * R2) * dt,
+            R3 + (3 * epsilon * R2 - (3 * epsilon + delta) * R3) * dt,
+        )
+
+    def rearranged(i: int, random: np.random.Generator, state: State) -> State:
+        S, I, R1, R2, R3 = state
+        force = random.normal(beta[i] * dt / P[i], sigma * dt**0.5 / P[i], len(S))
+        new = (omega[i] * dt + force * I) * S
+        return (
+            (growth[i] + delta * P[i]) * dt + (1 - delta * dt) * S + wane * R3 - new,
+            (1 - (gamma + delta + m) * dt) * I + new,
+            stay * R1 + gamma * dt * I,
+            stay * R2 + wane * R1,
+            stay * R3 + wane * R2,
+        )
+
+    step = rearranged if tuned else as_published
+
     def run(particles: int, seed: int) -> float:
         random, total = np.random.default_rng(seed), 0.0
-        S, I, R1, R2, R3 = (np.full(particles, value) for value in case.initial.values())
+        state = tuple(np.full(particles, value) for value in case.initial.values())
         for month, y in enumerate(data["deaths"].iloc[1:]):
             ill = np.zeros(particles)
             for i in range(20 * month, 20 * month + 20):
-                force = random.normal(beta[i] * dt / P[i], sigma * dt**0.5 / P[i], particles)
-                new = (omega[i] * dt + force * I) * S
-                ill += I
-                S, I, R1, R2, R3 = (
-                    (growth[i] + delta * P[i]) * dt + (1 - delta * dt) * S + wane * R3 - new,
-                    (1 - (gamma + delta + m) * dt) * I + new,
-                    stay * R1 + gamma * dt * I,
-                    stay * R2 + wane * R1,
-                    stay * R3 + wane * R2,
-                )
+                ill += state[1]
+                state = step(i, random, state)
             deaths = np.maximum(m * dt * ill, 1e-9)
             logs = -0.5 * ((y / deaths - 1) / tau) ** 2 - np.log((2 * np.pi) ** 0.5 * tau * deaths)
             gain, parents = _resample(logs, random)
-            total += gain
-            S, I, R1, R2, R3 = (x[parents] for x in (S, I, R1, R2, R3))
+            total, state = total + gain, tuple(x[parents] for x in state)
         return total
 
     return run
