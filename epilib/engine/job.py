@@ -6,6 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager
 from functools import cached_property
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,9 @@ import sympy as sp
 
 from epilib.engine.faults import FaultReport
 from epilib.engine.generate.cache import address_of, addresses, compiled_driver, kernel_address
-from epilib.engine.generate.kernel import (
-    binomial_source,
-    event_source,
-    gillespie_source,
-    kernel_source,
-)
+from epilib.engine.generate.kernel import event_source, gillespie_source, kernel_source
 from epilib.engine.grid import Grid
-from epilib.engine.layout import DEPTH, DONE, LANES, STOP, Batch, Plan, Scratch
+from epilib.engine.layout import DEPTH, DONE, LANES, STOP, WIDE, Batch, Form, Plan, Scratch
 from epilib.engine.loops import driver, gillespie
 from epilib.engine.loops.events import happen
 from epilib.engine.loops.halving import subdivide
@@ -76,10 +72,16 @@ class Job:
         tally: bool = False,
         size: float | None = None,
         varied: tuple[str, ...] = (),
+        particles: bool = False,
     ) -> None:
         self.scenario, self.grid, self.seed = require_scenario(scenario), grid, read_seed(seed)
         require_reach(scenario, grid.t_end)
         self.scheme, self.size = scheme, read_size(size)
+        #: `particles` take many short runs, and need no time averages. Other paths have one kernel
+        #: for the three schemes of white noise, which are often compared on one model.
+        self.form = Form(whole=scheme in MULTINOMIAL)
+        if particles and scheme not in COUNTING:
+            self.form = Form(WIDE, sums=False, euler=scheme == "euler")
         self._loop = gillespie.advance if scheme == "gillespie" else driver.advance
         if scheme in COUNTING:
             scenario = counted(scenario, scheme, self.size)
@@ -110,15 +112,15 @@ class Job:
     def _shared_plan(self) -> Plan:
         model, (series, knots) = self.system.model, _series_table(self.system)
         exact, drawn = self.scheme == "gillespie", self.scheme in MULTINOMIAL
-        source = gillespie_source if exact else binomial_source if drawn else kernel_source
+        source = gillespie_source if exact else kernel_source
         ends, clocks = (
             [rows for _, rows in moves(model) if exact or drawn],
             model.jumps and not exact,
         )
         return Plan(
-            kernel=kernel_address(model, source),
+            kernel=kernel_address(model, source, self.form),
             subdivide=0,
-            event_kernel=kernel_address(model, event_source) if clocks else 0,
+            event_kernel=kernel_address(model, event_source, self.form) if clocks else 0,
             happen=address_of(happen) if clocks else 0,
             draw=address_of(draw) if drawn else 0,
             moves=np.array(ends, np.int64).reshape(-1, 3),
@@ -143,21 +145,39 @@ class Job:
         ready = addresses.get(subdivide, 0)
         return self._shared_plan._replace(saves=saves, offset=offset, subdivide=ready)
 
-    def scratch(self) -> Scratch:
-        """Return working memory for one thread."""
-        model, plan = self.system.model, self._shared_plan
+    def _scratch(self) -> Scratch:
+        model = self.system.model
         rows = len(model.states) + len(model.jumps)
-        return Scratch.allocate(rows, model.diffusion.cols, plan.parameters, len(plan.moves))
+        return Scratch.allocate(self._shared_plan, rows, model.diffusion.cols, self.form.width)
 
     def _advance(self, plan: Plan, batch: Batch, scratch: Scratch | None = None) -> None:
-        advance, scratch = compiled_driver(self._loop), scratch or self.scratch()
+        advance, scratch = compiled_driver(self._loop), scratch or self._scratch()
         if not advance(plan, batch, scratch):
             batch.control[DONE] = 0
             advance(plan._replace(subdivide=address_of(subdivide)), batch, scratch)
 
-    def advance(self, batch: Batch, saves: np.ndarray, offset: int, scratch: Scratch) -> None:
-        """Fill a batch on this thread, from its initial states, after `offset` steps."""
-        self._advance(self._plan(saves, offset), batch, scratch)
+    def relay(self, particles: int) -> tuple[Batch, Callable[[int, int], None]]:
+        """Return a batch, and a function that moves its paths between two steps, on this thread.
+
+        Its values are indexed [start or end, state, path]. Each move has fresh noise.
+        """
+        states, saves, scratch = len(self.system.initial), np.zeros(2, np.int64), self._scratch()
+        batch = Batch.allocate(0, particles, 0, 0, None)._replace(
+            values=np.empty((2, states, particles)),
+            transposed=1,
+            averages=np.empty((particles * self.form.sums, states)),
+        )
+        # numba's check of the arguments' types would take as long as a small move.
+        compiled: Any = compiled_driver(self._loop)
+        advance, firsts = compiled.get_overload(driver.SIGNATURE), count(particles, particles)
+
+        def move(start: int, end: int) -> None:
+            saves[1] = end - start
+            work = self._plan(saves, start), Batch(next(firsts), *batch[1:]), scratch
+            if not advance(*work):
+                self._advance(*work)
+
+        return batch, move
 
     def run_here(
         self,
@@ -173,7 +193,7 @@ class Job:
         """
         batch = Batch.allocate(first, len(starts), starts.shape[1], len(saves), given)
         batch.values[:, :, 0] = starts
-        self.advance(batch, saves, offset, self.scratch())
+        self._advance(self._plan(saves, offset), batch)
         return batch
 
     def visible(self, values: np.ndarray) -> np.ndarray:

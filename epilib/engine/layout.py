@@ -8,6 +8,9 @@ from numba import from_dtype, types
 
 #: Paths in a block. Each quantity is one row of this many numbers, so that the loop vectorises.
 LANES = 32
+#: Paths in a block of a particle filter, whose short runs would otherwise be mostly overhead. It is
+#: no power of two, so that the rows do not compete for the same places in the cache.
+WIDE = 136
 #: A block is indexed [plane, compartment, lane]. Its planes hold the state, the state a step
 #: earlier, the running sums and, in one row, margins that are negative or NaN for paths in trouble.
 #: After the states come the rows of the events' clocks, whose margins are the events' rates.
@@ -16,8 +19,9 @@ STATE, BEFORE, SUM, MARGIN = PLANES = range(4)
 BRIDGE, STREAM_ROWS = 4, 5
 #: A row of `Scratch.missed` holds a row of the noise, then a word for each of four paths.
 MISSED_WIDTH = 5
-#: Cells of `Batch.control`, through which Python stops a loop and watches its progress.
-STOP, DONE = range(2)
+#: Cells of `Batch.control`, through which Python stops a loop and watches its progress. The last
+#: is 1 if the loop is sure to have recorded no fault.
+STOP, DONE, CALM = range(3)
 #: The most halvings of one step.
 DEPTH = 16
 #: Where the rows of `Scratch.chain` start. For Gillespie's method: each lane's time, its time an
@@ -58,6 +62,20 @@ Pointer = Annotated[Any, types.CPointer(_real)]
 Vector = Annotated[np.ndarray, _real[::1]]
 Table = Annotated[np.ndarray, _real[:, ::1]]
 Cube = Annotated[np.ndarray, _real[:, :, ::1]]
+
+
+class Form(NamedTuple):
+    """What a generated kernel serves. By default that is all three schemes for white noise."""
+
+    #: Paths in a block. Rows for whole people always have `LANES`.
+    width: int = LANES
+    #: The binomial scheme: the kernel moves the drivers, and leaves the flows' rates in the chain.
+    whole: bool = False
+    #: Whether it keeps the running sums, which give the time averages.
+    sums: bool = True
+    #: Euler's scheme alone, in the fewest operations. It keeps no earlier state, may round
+    #: otherwise on another processor, and leaves what is not finite to be found when it is saved.
+    euler: bool = False
 
 
 class Steps(NamedTuple):
@@ -136,6 +154,8 @@ class Batch(NamedTuple):
     averages: Table
     faults: Annotated[np.ndarray, from_dtype(FAULT)[::1]]
     control: Vector
+    #: 1 if `values` is indexed the other way round, which is quicker for many short runs.
+    transposed: Int = 0
 
     @classmethod
     def allocate(
@@ -171,7 +191,7 @@ class Scratch(NamedTuple):
     #: The parameters at the present time, and each lane's stream of numbers for its clocks.
     parameters: Vector
     counters: Annotated[np.ndarray, _word[::1]]
-    #: The series' values [step, series] in the first steps, which one block finds for the others.
+    #: The parameters in each of the first steps, which one block finds for the others.
     followed: Table
     #: The next steps' random numbers, in rows of [step, noise] and columns of lanes.
     noise: Table
@@ -194,24 +214,22 @@ class Scratch(NamedTuple):
     words: Annotated[np.ndarray, _word[::1]]
 
     @classmethod
-    def allocate(
-        cls, rows_of_block: int, noises: int, parameters: np.ndarray, moves: int = 0
-    ) -> "Scratch":
+    def allocate(cls, plan: Plan, rows_of_block: int, noises: int, width: int) -> "Scratch":
         """Make room for a model of this size."""
         # The noise drawn at once is little enough to stay in the processor's cache.
-        rows = max(1, 120 // noises) * noises if noises else 120
-        cells = len(PLANES) * rows_of_block * LANES
-        memory = _aligned(cells + RATES + moves * LANES)
+        rows = max(1, 120 * LANES // width // max(noises, 1)) * max(noises, 1)
+        cells = len(PLANES) * rows_of_block * width
+        memory = _aligned(cells + RATES + len(plan.moves) * LANES)
         return cls(
-            block=memory[:cells].reshape(len(PLANES), rows_of_block, LANES),
-            parameters=parameters.copy(),
-            counters=np.zeros(LANES, np.uint64),
-            followed=np.empty((256, len(parameters))),
-            noise=_aligned(rows, LANES),
-            streams=np.zeros((STREAM_ROWS, LANES), np.uint64),
+            block=memory[:cells].reshape(len(PLANES), rows_of_block, width),
+            parameters=plan.parameters.copy(),
+            counters=np.zeros(width, np.uint64),
+            followed=np.tile(plan.parameters, (256 if len(plan.series) else 1, 1)),
+            noise=_aligned(rows, width),
+            streams=np.zeros((STREAM_ROWS, width), np.uint64),
             missed=np.zeros((rows, MISSED_WIDTH), np.uint64),
-            trial=_aligned(len(PLANES), rows_of_block, LANES),
-            pieces=np.zeros((DEPTH + 2, noises, LANES)),
+            trial=_aligned(len(PLANES), rows_of_block, width),
+            pieces=np.zeros((DEPTH + 2, noises, width)),
             halvings=np.zeros(DEPTH + 1, np.int64),
             chain=memory[cells:],
             path=np.zeros(LANES, np.int64),

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
@@ -14,6 +15,7 @@ from epilib.model import Model
 from epilib.model.symbols import known
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_REAL = float, int, Real, Decimal
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "nat"}
 
 
@@ -42,16 +44,24 @@ def _blank(cells: Any) -> np.ndarray:
     return np.asarray(cells.isna()) | np.array(text, bool)
 
 
-def _number(cell: Any, where: str) -> float:
-    text = isinstance(cell, str) and _NUMBER.fullmatch(cell.strip())
-    real = isinstance(cell, Real | Decimal) and not isinstance(cell, bool)
-    if not ((text or real) and math.isfinite(float(cell))):
+def _number(cell: Any) -> float:
+    """Return a cell's number, or NaN if it has none."""
+    if isinstance(cell, str):
+        return float(cell) if _NUMBER.fullmatch(cell.strip()) else math.nan
+    return float(cell) if isinstance(cell, _REAL) and not isinstance(cell, bool) else math.nan
+
+
+def _numbers(cells: Any, where: Callable[[int], str]) -> np.ndarray:
+    """Return the cells' numbers, with NaN for blanks. `where` names a cell by its position."""
+    values, blank = np.array([*map(_number, cells)]), _blank(cells)
+    if len(bad := np.flatnonzero(~blank & ~np.isfinite(values))):
+        cell = cells.tolist()[bad[0]]
         raise ValueError(
-            f"{where} is {repr(cell) if isinstance(cell, str) else cell}, which is not a plain, "
-            "finite number. Correct it or leave it empty. If the file writes numbers with commas, "
-            "give pandas.read_csv its thousands= or decimal=."
+            f"{where(bad[0])} is {repr(cell) if isinstance(cell, str) else cell}, which is not a "
+            "plain, finite number. Correct it or leave it empty. If the file writes numbers with "
+            "commas, give pandas.read_csv its thousands= or decimal=."
         )
-    return float(cell)
+    return values
 
 
 def _columns(table: Any, model: Model) -> Any:
@@ -87,31 +97,30 @@ def _columns(table: Any, model: Model) -> Any:
 def _times(index: Any, origin: Any, unit: Any) -> np.ndarray:
     if is_dated(index):
         return elapsed(index, origin, unit)
-    times = np.array([_number(item, "The time of a row") for item in index])
+    times = _numbers(index, lambda _: "The time of a row")
     if origin is not None or unit is not None:
         raise ValueError("origin and unit are for dates, but the data are indexed by numbers.")
     return times
 
 
 def _reports(cells: Any, name: str, model: Model, data: Data) -> np.ndarray:
-    law, result = model.observed[name], np.full(len(cells), np.nan)
-    for k, (cell, blank) in enumerate(zip(cells, _blank(cells), strict=True)):
-        if blank:
-            continue
-        where = f"In {data.row(k)}, {name!r}"
-        result[k] = value = _number(cell, where)
-        if law.counts and (value < 0 or not value.is_integer()):
-            raise ValueError(
-                f"{where} is {value!r}, but a count cannot be "
-                f"{'negative' if value < 0 else 'fractional'}. Correct it, leave it empty if it is "
-                "unknown, or observe it with normal."
-            )
-        if value and law.incidences and data.times[k] == 0:
-            raise ValueError(
-                f"{where} is {value:g}, but an incidence at t = 0 covers no time. A row's time is "
-                "the end of its interval: start the model one interval earlier."
-            )
-    return result
+    def where(k: int) -> str:
+        return f"In {data.row(k)}, {name!r}"
+
+    law, values = model.observed[name], _numbers(cells, where)
+    if law.counts and len(bad := np.flatnonzero((values < 0) | (values % 1 > 0))):
+        value = float(values[bad[0]])
+        raise ValueError(
+            f"{where(bad[0])} is {value!r}, but a count cannot be "
+            f"{'negative' if value < 0 else 'fractional'}. Correct it, leave it empty if it is "
+            "unknown, or observe it with normal."
+        )
+    if law.incidences and data.times[0] == 0 and abs(values[0]) > 0:
+        raise ValueError(
+            f"{where(0)} is {values[0]:g}, but an incidence at t = 0 covers no time. A row's time "
+            "is the end of its interval: start the model one interval earlier."
+        )
+    return values
 
 
 def read_data(table: Any, model: Model, origin: Any = None, unit: Any = None) -> Data:

@@ -41,7 +41,7 @@ def climb(
 
     def walk(parents: np.ndarray) -> dict[str, np.ndarray]:
         nonlocal places
-        places = places.take(parents.view(np.int64), axis=1)
+        places = places.take(parents, axis=1)
         for i in varied.values():
             # Only the walk's variance matters, and uniform numbers are the cheapest.
             places[i] = _reflected(places[i] + random.uniform(-steps[i], steps[i], len(parents)))

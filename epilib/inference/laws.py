@@ -1,15 +1,41 @@
 """The laws of observations in numbers: their densities, and draws from them."""
 
 import math
-from collections.abc import Mapping
+import sys
+from collections.abc import Callable, Mapping
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import sympy as sp
+from numba import types
 
+from epilib.engine.generate.cache import compiled_loop
+from epilib.engine.loops import quick
 from epilib.model import Model
 from epilib.model.expansion import driven
 from epilib.model.scenario import numeric_formulas
+
+_TINY, _VECTOR = sys.float_info.min, types.float64[::1]
+
+
+def _add_normal(report: float, mean: np.ndarray, sd: np.ndarray, logs: np.ndarray) -> None:
+    for i in range(len(logs)):
+        z, width = (report - mean[i]) / sd[i], math.tau**0.5 * sd[i]
+        defined = (sd[i] >= _TINY) & (abs(mean[i]) + width < math.inf)
+        logs[i] += -0.5 * z * z - quick.log(width) if defined else math.nan
+
+
+@cache
+def _compiled_normal() -> Callable[..., None]:
+    signature = types.void(types.float64, _VECTOR, _VECTOR, _VECTOR)
+    return compiled_loop(_add_normal, signature, Path(__file__).read_text("utf-8"))
+
+
+def _like(logs: np.ndarray, value: Any) -> np.ndarray:
+    array = np.ascontiguousarray(value, float)
+    return array if len(array) == len(logs) else np.full_like(logs, array[0])
 
 
 class Law:
@@ -25,19 +51,26 @@ class Law:
 
     def arguments(self, values: Mapping[str, Any]) -> list[Any]:
         """Return the mean and any size or sd, given a number or an array for each of `needs`."""
-        return self._formulas(*(np.asarray(values[name]) for name in self.needs))
+        return self._formulas(*[np.asarray(values[name]) for name in self.needs])
 
-    def defined(self, mean: Any, spread: Any = 1.0) -> Any:
-        """Return whether these arguments make a law."""
-        least = 0.0 if self.observation.counts else -math.inf
-        return np.isfinite(mean + spread) & (mean >= least) & (spread > 0)
+    def weigh(self, logs: np.ndarray, report: float, mean: Any, spread: Any = 1.0) -> None:
+        """Add the log-density of a report to `logs`, or NaN where the arguments make no law."""
+        if self.observation.counts:
+            defined = np.isfinite(mean + spread) & (mean >= 0) & (spread > 0)
+            logs += np.where(defined, self._log_mass(report, mean, spread), np.nan)
+        else:
+            _compiled_normal()(report, _like(logs, mean), _like(logs, spread), logs)
 
-    def log_density(self, report: float, mean: Any, spread: Any = None) -> Any:
-        """Return the log-density of a report, wherever the law is `defined`."""
+    @np.errstate(all="ignore")
+    def defined(self, *arguments: np.ndarray) -> np.ndarray:
+        """Return whether these arguments, of one shape, make a law."""
+        logs = np.zeros(arguments[0].size)
+        self.weigh(logs, 0.0, *(each.flatten() for each in arguments))
+        return ~np.isnan(logs).reshape(arguments[0].shape)
+
+    def _log_mass(self, report: float, mean: Any, spread: Any) -> Any:
         from scipy.special import betaln
 
-        if self.observation.law == "normal":
-            return -0.5 * ((report - mean) / spread) ** 2 - np.log(math.tau**0.5 * spread)
         if self.observation.law == "poisson":
             return (report * np.log(mean) - math.lgamma(report + 1) if report else 0.0) - mean
         none = -spread * np.log1p(mean / spread)

@@ -98,5 +98,5 @@ class Problem:
     def job(self, scenario: Scenario, seed: int, varied: tuple[str, ...] = ()) -> Job:
         """Return the job that moves particles, each with its own values of `varied`."""
         grid = Grid(self.data.times[-1], self.dt, int(self.steps[-1]), 1)
-        options: Any = {"tally": True, "size": self.size, "varied": varied}
+        options: Any = {"tally": True, "size": self.size, "varied": varied, "particles": True}
         return Job(scenario, grid, seed, self.scheme, 1, "record", **options)

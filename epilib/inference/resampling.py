@@ -1,5 +1,6 @@
-"""Systematic resampling, compiled, since it touches every state of every particle."""
+"""Weighing and systematic resampling, compiled, since they touch every particle at every row."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -8,43 +9,54 @@ import numpy as np
 from numba import types
 
 from epilib.engine.generate.cache import compiled_loop
+from epilib.engine.loops import quick
 
-_VECTOR = types.float64[::1]
+_VECTOR, _TABLE = types.float64[::1], types.float64[:, ::1]
 _SIGNATURE = types.UniTuple(types.float64, 2)(
-    _VECTOR, types.float64, types.float64[:, :, ::1], types.uint64[::1], _VECTOR
+    _VECTOR, types.float64, types.float64, _TABLE, _TABLE, types.uint32[::1], _VECTOR
 )
 
 
 def resample(
-    weights: np.ndarray, uniform: float, values: np.ndarray, parents: np.ndarray, means: np.ndarray
+    logs: np.ndarray,
+    top: float,
+    uniform: float,
+    source: np.ndarray,
+    target: np.ndarray,
+    parents: np.ndarray,
+    means: np.ndarray,
 ) -> tuple[float, float]:
-    """Copy particles from ``values[:, :, 1]`` to ``values[:, :, 0]``, in proportion to weight.
+    """Copy particles between tables [state, particle], in proportion to ``exp(logs)``.
 
-    Each has its expected number of children, rounded up or down. Fill `parents`, and the `means`
-    of the children's first states. Return the mean weight and the effective sample size.
+    Each has its expected number of children, rounded up or down. `top` is the largest of `logs`,
+    which are overwritten. Fill `parents`, and the `means` of the children's first states. Return
+    the logarithm of the mean weight, and the effective sample size.
     """
-    count, total, squares = len(weights), 0.0, 0.0
+    weights, count, total, squares = logs, len(logs), 0.0, 0.0
     for i in range(count):
-        total += weights[i]
-        squares += weights[i] * weights[i]
+        weights[i] = quick.exp(logs[i] - top) if logs[i] - top > -700 else 0.0
+        total = quick.add(total, weights[i])
+        squares = quick.add(squares, weights[i] * weights[i])
         parents[i] = 0
     # Each particle marks its first child. A later mark replaces that of a childless particle.
-    below = 0.0
+    below, share = uniform, count / total
     for i in range(count):
-        first = int(below / total * count + uniform)
+        first = int(below)
         if first < count and weights[i] > 0:
-            parents[first] = i
-        below += weights[i]
+            parents[np.uint64(first)] = i
+        below += weights[i] * share
     parent = parents[0]
-    for i in range(len(means)):
-        means[i] = 0.0
     for child in range(count):
         parents[child] = parent = max(parent, parents[child])
-        for i in range(values.shape[1]):
-            values[child, i, 0] = values[parent, i, 1]
-        for i in range(len(means)):
-            means[i] += values[parent, i, 1] * (1 / count)
-    return total / count, total * total / squares
+    for i in range(len(target)):
+        for child in range(count):
+            target[i, child] = source[i, parents[child]]
+    for i in range(len(means)):
+        mean = 0.0
+        for child in range(count):
+            mean = quick.add(mean, target[i, child])
+        means[i] = mean / count
+    return top + math.log(total / count), total * total / squares
 
 
 @cache

@@ -22,6 +22,17 @@ MEANS = np.array([0, 1e-9, 0.3, 7, 1e7])
 )
 def test_densities_are_scipys(law, spread, exact, report):
     compiled = Law(Model([X], observed={"y": law}), "y")
+    logs = np.ones(len(MEANS))
     with np.errstate(divide="ignore"):
-        found = compiled.log_density(report, *compiled.arguments({"X": MEANS, "k": spread}))
-    assert np.allclose(found, exact(report), rtol=1e-6)
+        compiled.weigh(logs, report, *compiled.arguments({"X": MEANS, "k": spread}))
+    assert np.allclose(logs - 1, exact(report), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("law", "signed"), [(normal(X, k), True), (negative_binomial(X, k), False)]
+)
+def test_only_arguments_in_range_make_a_law(law, signed):
+    values = np.array([-np.inf, -1, 0, 1e-200, 1, 1e200, np.inf, np.nan])
+    mean, spread = np.meshgrid(values[[0, 1, 2, 4, 6, 7]], values)
+    expected = np.isfinite(mean) & np.isfinite(spread) & (spread > 0) & (signed | (mean >= 0))
+    assert (Law(Model([X], observed={"y": law}), "y").defined(mean, spread) == expected).all()

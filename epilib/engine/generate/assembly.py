@@ -17,6 +17,8 @@ from epilib.engine.layout import Steps, numba_type
 from epilib.engine.loops.intrinsics import intrinsic
 from epilib.engine.loops.quick import build_exp
 
+#: A source that starts so lets a product and a sum be one instruction, with one rounding.
+FUSED = "# fused\n"
 _REAL, _INT = ir.DoubleType(), ir.IntType(64)
 _OPERATIONS = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "div"}
 _LOGIC = {ast.And: "and_", ast.BitAnd: "and_", ast.Or: "or_", ast.BitOr: "or_"}
@@ -27,8 +29,8 @@ _BUILT_IN = {"min": lambda a, b: min(a, b), "max": lambda a, b: max(a, b), "pow"
 class _Translator(ast.NodeVisitor):
     """Each ``visit`` of an expression returns its value; that of a statement returns nothing."""
 
-    def __init__(self, context: Any, builder: Any, arguments: dict[str, Any]) -> None:
-        self.context, self.builder = context, builder
+    def __init__(self, context: Any, builder: Any, arguments: dict[str, Any], fused: bool) -> None:
+        self.context, self.builder, self.flags = context, builder, ["contract"] * fused
         self.homes = {n: cgutils.alloca_once_value(builder, v) for n, v in arguments.items()}
 
     def run(self, statements: list[ast.stmt]) -> None:
@@ -90,7 +92,9 @@ class _Translator(ast.NodeVisitor):
         name = _OPERATIONS[type(node.op)]
         if left.type == _INT and name != "div":
             return getattr(self.builder, name)(left, right, flags=["nsw"])
-        return getattr(self.builder, f"f{name}")(self._real(left), self._real(right))
+        return getattr(self.builder, f"f{name}")(
+            self._real(left), self._real(right), flags=self.flags
+        )
 
     def visit_BoolOp(self, node: ast.BoolOp) -> Any:
         return reduce(getattr(self.builder, _LOGIC[type(node.op)]), map(self.visit, node.values))
@@ -140,7 +144,7 @@ def assemble(source: str) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         arguments = dict(zip(Steps._fields, cgutils.unpack_tuple(builder, args[0]), strict=True))
-        _Translator(context, builder, arguments).run(kernel.body)
+        _Translator(context, builder, arguments, source.startswith(FUSED)).run(kernel.body)
         # The source has returned by now.
         return _INT(0)
 

@@ -23,8 +23,7 @@ import numpy as np
 import platformdirs
 
 from epilib.engine.generate.assembly import assemble
-from epilib.engine.generate.kernel import kernel_source
-from epilib.engine.layout import Steps
+from epilib.engine.layout import Form, Steps
 from epilib.engine.loops import driver
 from epilib.engine.loops.intrinsics import ASIDE, KERNEL
 from epilib.model import Model
@@ -104,9 +103,9 @@ def _compile(source: str, build: Callable[[str, Path | None], Any]) -> Any:
 
 
 @lru_cache(maxsize=256)
-def kernel_address(model: Model, write: Callable[[Model], str] = kernel_source) -> int:
+def kernel_address(model: Model, write: Callable[[Model, Form], str], form: Form) -> int:
     """Return the address of an expanded model's compiled kernel, whose source `write` gives."""
-    source = write(model)
+    source = write(model, form)
 
     def build(name: str, folder: Path | None) -> Any:
         path = (folder or Path()) / "kernel.py"

@@ -6,6 +6,7 @@ from typing import Any
 import sympy as sp
 from sympy.printing.pycode import PythonCodePrinter
 
+from epilib.engine.generate.assembly import FUSED
 from epilib.engine.generate.program import program
 from epilib.engine.layout import (
     BEFORE,
@@ -20,6 +21,7 @@ from epilib.engine.layout import (
     STATE,
     SUM,
     THEN,
+    Form,
     Steps,
 )
 from epilib.model import Flow, Model
@@ -40,15 +42,21 @@ def kernel({arguments}):
                 return steps if margin >= 0.0 and calm else step
             {alone_next}
     for step in range(steps):
-        trouble = False
+        troubled = 0
         {ahead}
         for lane in range(lanes):
             {together}
-            trouble |= not (margin >= 0.0 and calm)
-        if trouble:
+            troubled += 0 if margin >= 0.0 and calm else 1
+        if troubled > 0:
             return step
     return steps
 """
+
+
+def _tree(pair: str, terms: list[str]) -> str:
+    """Combine terms in pairs, so that no operation waits long for another."""
+    half = len(terms) // 2
+    return pair.format(_tree(pair, terms[:half]), _tree(pair, terms[half:])) if half else terms[0]
 
 
 class _Printer(PythonCodePrinter):
@@ -60,13 +68,10 @@ class _Printer(PythonCodePrinter):
     def _print_Add(self, expr: sp.Add, order: Any = None) -> str:
         # A single path waits on its longest chain of operations, so sums are balanced trees, and
         # shared terms (t0, t1, ...), which are ready last, are added last.
-        def tree(terms: list[sp.Expr]) -> str:
-            half = len(terms) // 2
-            return f"({tree(terms[:half])} + {tree(terms[half:])})" if half else self._print(*terms)
-
         late = [t for t in expr.args if any(s.name[0] == "t" for s in t.free_symbols)]
         early = [t for t in expr.args if t not in late]
-        return " + ".join(tree(terms) for terms in (early, late) if terms)
+        parts = ([*map(self._print, terms)] for terms in (early, late) if terms)
+        return " + ".join(_tree("({} + {})", terms) for terms in parts)
 
     def _print_Pow(self, expr: sp.Pow, rational: bool = False) -> str:
         # Products vectorise; a call to pow does not.
@@ -90,8 +95,8 @@ class _Printer(PythonCodePrinter):
         return self._print(expr.rewrite(sp.Piecewise))
 
 
-def _cell(model: Model, plane: int, row: int) -> str:
-    return f"block[{(plane * (len(model.states) + len(model.jumps)) + row) * LANES} + lane]"
+def _cell(model: Model, form: Form, plane: int, row: int) -> str:
+    return f"block[{(plane * (len(model.states) + len(model.jumps)) + row) * form.width} + lane]"
 
 
 def _chain_cell(model: Model, start: int) -> str:
@@ -100,6 +105,7 @@ def _chain_cell(model: Model, start: int) -> str:
 
 def _loops(
     model: Model,
+    form: Form,
     setup: list[str],
     body: list[str],
     load: list[str],
@@ -110,7 +116,7 @@ def _loops(
 
     The other lines load, store and carry from step to step anything besides the states.
     """
-    cell = partial(_cell, model)
+    cell = partial(_cell, model, form)
 
     def rows(line: str) -> list[str]:
         return [
@@ -123,9 +129,9 @@ def _loops(
 
     count = len(model.parameters) + len(model.clock)
     setup = [*(f"p{i} = parameters[{i}]" for i in range(count)), *setup]
-    load = rows("x{i} = {new}; s{i} = {sum}") + load
-    store = rows("{new} = y{i}; {old} = x{i}; {sum} = s{i}") + store
-    store += [f"{cell(MARGIN, 0)} = margin"]
+    load = rows("x{i} = {new}" + "; s{i} = {sum}" * form.sums) + load
+    kept = "; {old} = x{i}" * (not form.euler) + "; {sum} = s{i}" * form.sums
+    store = [*rows("{new} = y{i}" + kept), *store, f"{cell(MARGIN, 0)} = margin"]
     # A single path is quicker with its state in registers. Both loops do the same arithmetic.
     # A large model would not fit in them, and its second loop would double the time to compile.
     single = "lanes == 1" if sum(map(len, body)) < 10_000 else "False"
@@ -136,7 +142,7 @@ def _loops(
         if (call := f"quick_exp(x{i})") in together:
             together = together.replace(call, cell(MARGIN, i))
             ahead += [f"for lane in range(lanes): {cell(MARGIN, i)} = quick_exp({cell(STATE, i)})"]
-    return _TEMPLATE.format(
+    return FUSED * form.euler + _TEMPLATE.format(
         arguments=", ".join(Steps._fields),
         single=single,
         setup=indented(setup, 1),
@@ -153,7 +159,7 @@ def _plainly_vanishes(model: Model, flow: Flow) -> bool:
     return bool(flow.rate.is_polynomial(*model.states)) and flow.rate.subs(flow.source, 0) == 0
 
 
-def gillespie_source(model: Model) -> str:
+def gillespie_source(model: Model, form: Form) -> str:
     """Return the source of a kernel each of whose steps is one event of the chain.
 
     It has no branch. For each sum of rates that exceeds `pick`, a state gains that event's change
@@ -195,10 +201,10 @@ def gillespie_source(model: Model) -> str:
     store += [f"{cell(RATES + k * LANES)} = r{k}" for k in range(len(flows))]
     setup = [f"{name} = {show(value)}" for name, value in step.constants]
     load = [f"now = {cell(NOW)}", f"due = {cell(DUE)}"]
-    return _loops(model, setup, body, load, store, ["now = later"])
+    return _loops(model, form, setup, body, load, store, ["now = later"])
 
 
-def event_source(model: Model) -> str:
+def event_source(model: Model, form: Form) -> str:
     """Return the source of a kernel that lets event number `steps` happen to one path.
 
     It leaves the rates that hold afterwards in the clocks' rows of margins.
@@ -206,7 +212,7 @@ def event_source(model: Model) -> str:
     events, show, cell, n = (
         program(model).events,
         _Printer().doprint,
-        partial(_cell, model),
+        partial(_cell, model, form),
         len(model.states),
     )
     load = [f"x{i} = {cell(STATE, i)}" for i in range(n)]
@@ -219,37 +225,42 @@ def event_source(model: Model) -> str:
     return "\n    ".join([f"def kernel({', '.join(Steps._fields)}):", *lines, "return 0"])
 
 
-def kernel_source(model: Model, whole: bool = False) -> str:
-    """Return the source of the model's kernel, which serves the three schemes for white noise.
+def kernel_source(model: Model, form: Form) -> str:
+    """Return the source of the model's kernel for a scheme with steps.
 
     The kernel takes the `Steps` asked of it, and returns the index of the first after which some
-    path needs attention, or their number. With `whole` it is the binomial scheme's, which moves
-    the drivers and leaves the rates of the flows for `multinomial.draw`.
+    path needs attention, or their number.
     """
-    step, show = program(model, whole), _Printer().doprint
+    step, show = program(model, form.whole, form.euler), _Printer().doprint
     n, m = model.diffusion.shape
     setup = [f"{name} = {show(value)}" for name, value in step.constants]
     setup += ["limit = caution * math.sqrt(h)", "steady = 1.0"]
-    body = [f"z{j} = noise[step * {m * LANES} + {j * LANES} + lane]" for j in range(m)]
+    body = [f"z{j} = noise[step * {m * form.width} + {j * form.width} + lane]" for j in range(m)]
     body += [f"{name} = {show(value)}" for name, value in step.shared]
     body += [" & ".join(["smooth = (milstein != 0)", *(f"(x{i} > 0.0)" for i in step.rough)])]
-    margins = ["steady", *(f"y{i}" for i in range(n) if model.bounded[i])]
-    for i, (spread, size) in enumerate(step.risk):
-        x = sp.Symbol(f"x{i}", real=True)
-        new = show(x + step.increment[i])
-        if step.rough:
-            new = f"({new}) if smooth else ({show(x + step.fallback[i])})"
-        body += [f"y{i} = {new}", f"s{i} += x{i}"]
-        room = f"{show(size)} - limit * ({show(spread)})"
-        if size == 1:
-            setup += [f"steady = min(steady, {room})"]
-        elif model.bounded[i]:
-            margins += [room]
-    # The margin is negative if a value is, or if the noise is too large; NaN if one is not finite.
-    total = " + ".join(f"y{i}" for i in range(n))
-    body += [f"margin = min({', '.join(margins)}) + 0.0 * ({total})"]
+    margins = [f"y{i}" for i in range(n) if model.bounded[i]]
+    if form.euler:
+        body += [f"y{i} = {show(new)}" for i, new in enumerate(step.increment)]
+        body += [f"margin = {_tree('min({}, {})', margins or ['1.0'])}"]
+    else:
+        for i, (spread, size) in enumerate(step.risk):
+            x = sp.Symbol(f"x{i}", real=True)
+            new = show(x + step.increment[i])
+            if step.rough:
+                new = f"({new}) if smooth else ({show(x + step.fallback[i])})"
+            body += [f"y{i} = {new}"]
+            room = f"{show(size)} - limit * ({show(spread)})"
+            if size == 1:
+                setup += [f"steady = min(steady, {room})"]
+            elif model.bounded[i]:
+                margins += [room]
+        # The margin is negative if a value is or the noise is too large; NaN if one is not finite.
+        least = _tree("min({}, {})", ["steady", *margins])
+        total = _tree("({} + {})", [f"y{i}" for i in range(n)])
+        body += [f"margin = {least} + 0.0 * {total}"]
+    body += [f"s{i} += x{i}" for i in range(n) if form.sums]
 
-    cell, calm = partial(_cell, model), ["True"]
+    cell, calm = partial(_cell, model, form), ["True"]
     for e, (rate, _) in enumerate(step.events):
         clock = cell(STATE, n + e)
         body += [f"{cell(MARGIN, n + e)} = {show(rate)}"]
@@ -258,9 +269,4 @@ def kernel_source(model: Model, whole: bool = False) -> str:
     body += [f"calm = {' and '.join(calm)}"]
     for k, rate in enumerate(step.rates):
         body += [f"{_chain_cell(model, RATES + k * LANES)} = {show(rate)}"]
-    return _loops(model, setup, body, [], [], [])
-
-
-def binomial_source(model: Model) -> str:
-    """Return the source of the binomial scheme's kernel."""
-    return kernel_source(model, whole=True)
+    return _loops(model, form, setup, body, [], [], [])

@@ -132,11 +132,13 @@ def _exact_step(x: sp.Symbol, drift: sp.Expr, noise: sp.Expr, h: sp.Symbol) -> s
 
 
 @lru_cache(maxsize=256)
-def program(model: Model, whole: bool = False) -> Program:
+def program(model: Model, whole: bool = False, euler: bool = False) -> Program:
     """Derive the step of a model that `expand` returned. Its drivers keep still during a step.
 
     Milstein's term is ``1/2 sum_jk (g_j . grad) g_k (dB_j dB_k - [j = k] h)``. It holds the
     cross terms but no Lévy areas, which drop out only if the noises commute.
+
+    With `euler` that term is left out, and `increment` holds the new state itself.
     """
     n, m = model.diffusion.shape
     x = sp.symbols(f"x:{n}", real=True)
@@ -168,13 +170,13 @@ def program(model: Model, whole: bool = False) -> Program:
         if x[i] in drivers and f[i] != 0:
             terms = [_exact_step(x[i], f[i], sp.Add(*terms).subs(h, 0), h)]
         fallback += [sp.Add(*terms)] if rough else []
-        for k in range(m):
+        for k in range(0 if euler else m):
             for v in filter((g[i][k].free_symbols - set(drivers)).__contains__, noise):
                 slope = derivative(g[i][k], v)
                 for j in (j for j in range(m) if noise[v][j] != 0):
                     factor = milstein * noise[v][j] * slope / 2
                     terms += [scale**2 * factor * z[j] * z[k], -h * factor if j == k else 0]
-        increment.append(sp.Add(*terms))
+        increment.append(sp.Add(*terms, x[i] if euler else 0))
         size = x[i] if any((entry / x[i]).has(*noise) for entry in g[i]) else sp.S.One
         entries = (entry * size / x[i] for entry in g[i] if entry != 0 and model.bounded[i])
         spreads.append(list(entries))

@@ -1,7 +1,6 @@
 """The compiled loop around a kernel: noise, time, steps that need attention, and saving."""
 
 import math
-import sys
 
 import numpy as np
 from numba import types
@@ -10,8 +9,8 @@ from numba.extending import register_jitable
 from epilib.engine.layout import (
     BEFORE,
     BRIDGE,
+    CALM,
     DONE,
-    LANES,
     MARGIN,
     STATE,
     STOP,
@@ -24,19 +23,18 @@ from epilib.engine.layout import (
     Steps,
     numba_type,
 )
+from epilib.engine.loops.copying import flush, load, save
 from epilib.engine.loops.halving import note_fault
 from epilib.engine.loops.intrinsics import call_aside, call_kernel, hold_aside
 from epilib.engine.loops.streams import GOLDEN, fill, path_word, splitmix
 
-#: Smaller sizes become zero, because arithmetic on subnormal numbers is slow on many processors.
-TINY = sys.float_info.min
 SIGNATURE = types.boolean(*map(numba_type, (Plan, Batch, Scratch)))
 
 
 @register_jitable(error_model="numpy", _nrt=False)
-def _follow(plan: Plan, k: int, t: float) -> float:
+def _follow(series: np.ndarray, knots: np.ndarray, k: int, t: float) -> float:
     """Return the value of series k at time t."""
-    low, high, knots = plan.series[k, 1], plan.series[k, 2], plan.knots
+    low, high = series[k, 1], series[k, 2]
     while high - low > 1:
         middle = (low + high) >> 1
         low, high = (middle, high) if knots[0, middle] <= t else (low, middle)
@@ -51,22 +49,22 @@ def advance(plan: Plan, batch: Batch, scratch: Scratch) -> bool:
     """
     block, noise, streams = scratch.block, scratch.noise, scratch.streams
     followed = scratch.followed
-    values, given, saves = batch.values, batch.given, plan.saves
-    paths, n, _ = values.shape
+    values = batch.values.T if batch.transposed else batch.values
+    given, saves = batch.given, plan.saves
+    (paths, n, _), width = values.shape, block.shape[2]
     m, steps = scratch.pieces.shape[1], saves[-1]
     at_once = len(noise) // m if m else len(noise)
     scale = plan.noise * (1.0 if len(given) else math.sqrt(plan.dt))
     held = hold_aside(Aside(plan, scratch, batch.faults, 0, 0, 0, plan.key))
-    for start in range(0, paths, LANES):
-        lanes = paths - start if paths - start < LANES else LANES
+    batch.control[CALM] = plan.draw == 0
+    for start in range(0, paths, width):
+        lanes = paths - start if paths - start < width else width
         for i in range(STREAM_ROWS):
             for lane in range(lanes):
                 streams[i, lane] = path_word(plan.key, batch.first + start + lane, i)
-        own = values[start:]
-        for i in range(n):
-            for lane in range(lanes):
-                block[STATE, i, lane] = own[lane, i, 0]
-            for lane in range(LANES):
+        load(values, block, start, lanes, 0)
+        for i in range(n if len(batch.averages) else 0):
+            for lane in range(width):
                 block[SUM, i, lane] = 0.0
         for lane in range(lanes if plan.happen else 0):
             call_aside(plan.happen, held, start + lane, lane, 0, plan.key)
@@ -78,10 +76,8 @@ def advance(plan: Plan, batch: Batch, scratch: Scratch) -> bool:
             if step == ready:
                 drawn, ready = step, step + at_once if step + at_once < steps else steps
                 batch.control[DONE] += lanes * (ready - drawn)
-                for i in range(n):
-                    for lane in range(lanes):
-                        value = block[STATE, i, lane]
-                        block[STATE, i, lane] = 0.0 if abs(value) < TINY else value
+                if step:
+                    flush(values, block, start, lanes, 0)
                 if len(given):
                     for lane in range(lanes):
                         for row in range((ready - drawn) * m):
@@ -91,14 +87,13 @@ def advance(plan: Plan, batch: Batch, scratch: Scratch) -> bool:
             # Parameters that vary are set for each step, and the kernel is none the wiser.
             kept = np.uint64(step if step < len(followed) else len(followed) - 1)
             for k in range(len(plan.series) if start == 0 or step >= len(followed) - 1 else 0):
-                followed[kept, k] = _follow(plan, k, (plan.offset + step) * plan.dt)
-            for k in range(len(plan.series)):
-                scratch.parameters[np.uint64(plan.series[k, 0])] = followed[kept, k]
+                now = (plan.offset + step) * plan.dt
+                followed[kept, plan.series[k, 0]] = _follow(plan.series, plan.knots, k, now)
             until = ready if ready < saves[saved] else saves[saved]
             todo = Steps(
                 block=block.ctypes.data,
                 noise=noise.ctypes.data + np.uint64((step - drawn) * m * noise.strides[0]),
-                parameters=scratch.parameters.ctypes.data,
+                parameters=followed.ctypes.data + kept * np.uint64(followed.strides[0]),
                 h=plan.dt,
                 scale=scale,
                 caution=plan.caution,
@@ -111,6 +106,10 @@ def advance(plan: Plan, batch: Batch, scratch: Scratch) -> bool:
             step += done + trouble
             if plan.draw:
                 call_aside(plan.draw, held, start, lanes, step, plan.key)
+            if trouble:
+                batch.control[CALM] = 0
+                for k in range(len(plan.series)):
+                    scratch.parameters[plan.series[k, 0]] = followed[kept, plan.series[k, 0]]
             for lane in range(lanes if trouble else 0):
                 if block[MARGIN, 0, lane] >= 0:
                     continue
@@ -140,10 +139,11 @@ def advance(plan: Plan, batch: Batch, scratch: Scratch) -> bool:
                     if not call_aside(plan.happen, held, start + lane, lane, step, plan.key):
                         return True
             if step == saves[saved]:
+                # What is not finite stays so, and a kernel may leave it to be found here.
+                for lane in range(lanes if save(values, block, start, lanes, saved) else 0):
+                    note_fault(block, lane, plan.bounded, step, batch.faults[start + lane])
+                    batch.control[CALM] = 0
                 for i in range(n):
-                    for lane in range(lanes):
-                        value = block[STATE, i, lane]
-                        own[lane, i, np.uint64(saved)] = 0.0 if abs(value) < TINY else value
                     for lane in range(lanes if plan.tally[i] else 0):
                         block[STATE, i, lane] = 0.0
                 saved += 1

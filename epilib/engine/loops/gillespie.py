@@ -38,12 +38,14 @@ _compiled = register_jitable(error_model="numpy", _nrt=False)
 
 
 @_compiled
-def _begin(plan: Plan, batch: Batch, scratch: Scratch, lane: int, path: int) -> None:
+def _begin(
+    plan: Plan, batch: Batch, scratch: Scratch, lane: int, path: int, start: np.ndarray
+) -> None:
     scratch.path[lane], scratch.saved[lane] = path, 1
     scratch.counters[lane] = path_word(plan.key, batch.first + path, BRIDGE)
     scratch.chain[NOW + lane], scratch.chain[DUE + lane] = 0.0, plan.saves[1] * plan.dt
-    for i in range(batch.values.shape[1]):
-        scratch.block[STATE, i, lane], scratch.block[SUM, i, lane] = batch.values[path, i, 0], 0.0
+    for i in range(len(start)):
+        scratch.block[STATE, i, lane], scratch.block[SUM, i, lane] = start[i], 0.0
 
 
 @_compiled
@@ -94,7 +96,7 @@ def _give_up(plan: Plan, batch: Batch, scratch: Scratch, lane: int) -> None:
 def advance(plan: Plan, batch: Batch, scratch: Scratch) -> bool:
     """Simulate a batch of paths, event by event."""
     block, chain, saved, saves = scratch.block, scratch.chain, scratch.saved, plan.saves
-    values, horizon = batch.values, saves[-1] * plan.dt
+    values, horizon = batch.values.T if batch.transposed else batch.values, saves[-1] * plan.dt
     lanes = begun = 0
     while not batch.control[STOP]:
         elapsed = 0.0
@@ -106,7 +108,7 @@ def advance(plan: Plan, batch: Batch, scratch: Scratch) -> bool:
                 _move(scratch, lanes, lane)
         batch.control[DONE] = (begun - lanes) * saves[-1] + elapsed / plan.dt
         while lanes < LANES and begun < len(values):
-            _begin(plan, batch, scratch, lanes, begun)
+            _begin(plan, batch, scratch, lanes, begun, values[begun, :, 0])
             lanes, begun = lanes + 1, begun + 1
         if lanes == 0:
             break

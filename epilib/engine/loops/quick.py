@@ -111,3 +111,13 @@ fraction = _for_loops(_fraction, types.uint64)
 def fused(typing: Any, x: Any, y: Any, z: Any) -> Any:
     """Return x y + z."""
     return types.float64(*[types.float64] * 3), lambda context, b, signature, args: _fused(b, *args)
+
+
+@intrinsic
+def add(typing: Any, total: Any, x: Any) -> Any:
+    """Return total + x, in a loop whose terms may be added in any order."""
+
+    def build(context: Any, b: Any, signature: Any, args: Any) -> Any:
+        return b.fadd(*args, flags=["reassoc"])
+
+    return types.float64(types.float64, types.float64), build

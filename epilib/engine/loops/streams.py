@@ -16,7 +16,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
-from epilib.engine.layout import LANES, MISSED_WIDTH, STREAM_ROWS
+from epilib.engine.layout import MISSED_WIDTH, STREAM_ROWS
 
 LAYERS = 2048
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -108,16 +108,34 @@ def _drawer(width: int) -> Any:
             for kind, value in zip(signature.args[:4], args, strict=False)
         )
         lane, rows = args[4:]
+        stride = b.extract_value(
+            context.make_array(signature.args[2])(context, b, args[2]).shape, 1
+        )
 
         def every(kind: Any, value: Any) -> Any:
             return ir.Constant(kind, [value] * width if width > 1 else value)
 
         def at(base: Any, row: Any, kind: Any) -> Any:
-            offset = b.add(b.mul(row, long(LANES)), lane)
+            offset = b.add(b.mul(row, stride), lane)
             return b.bitcast(b.gep(base, [offset]), kind.as_pointer())
 
         def rotate(v: Any, k: int) -> Any:
             return b.or_(b.shl(v, every(words, k)), b.lshr(v, every(words, 64 - k)))
+
+        def convert(row: Any) -> None:
+            size = every(reals, 0.0)
+            for i in map(long, range(width)):
+                # Reading the words one by one is quicker than extracting them from the vector.
+                # The loads are atomic only so that LLVM does not undo this.
+                place = b.gep(at(out, row, long), [i])
+                one = b.load_atomic(place, "monotonic", 8) if width > 1 else b.load(place)
+                entry = b.load(b.gep(table, [b.and_(one, long(LAYERS - 1))]))
+                size = b.insert_element(size, entry, i) if width > 1 else entry
+            # 52 bits under the exponent of 2.0 are uniform on [2, 4).
+            word = b.load(at(out, row, words), align=8)
+            bits = b.or_(b.lshr(word, every(words, 12)), every(words, 1 << 62))
+            side = b.fsub(b.bitcast(bits, reals), every(reals, 3.0))
+            b.store(b.fmul(side, size), at(out, row, reals), align=8)
 
         homes = [at(state, long(i), words) for i in range(4)]
         slots = [cgutils.alloca_once_value(b, b.load(home, align=8)) for home in homes]
@@ -129,22 +147,10 @@ def _drawer(width: int) -> Any:
             new = b.xor(s0, s3), b.xor(s1, s2), b.xor(s2, b.shl(s1, every(words, 17)))
             for slot, value in zip(slots, (*new, rotate(s3, 45)), strict=True):
                 b.store(value, slot)
-            layer = b.and_(word, every(words, LAYERS - 1))
+            b.store(word, at(out, loop.index, words), align=8)
             if width == 1:
-                size = b.load(b.gep(table, [layer]))
-            else:
-                size = every(reals, 0.0)
-                # Reading the words back from memory is quicker than extracting them from the
-                # vector. The loads are atomic only so that LLVM does not undo this.
-                b.store(word, at(out, loop.index, words), align=8)
-                for i in map(long, range(width)):
-                    one = b.load_atomic(b.gep(at(out, loop.index, long), [i]), "monotonic", 8)
-                    entry = b.load(b.gep(table, [b.and_(one, long(LAYERS - 1))]))
-                    size = b.insert_element(size, entry, i)
-            # 52 bits under the exponent of 2.0 are uniform on [2, 4).
-            bits = b.or_(b.lshr(word, every(words, 12)), every(words, 1 << 62))
-            side = b.fsub(b.bitcast(bits, reals), every(reals, 3.0))
-            b.store(b.fmul(side, size), at(out, loop.index, reals), align=8)
+                convert(loop.index)
+            layer = b.and_(word, every(words, LAYERS - 1))
             misses = b.bitcast(b.icmp_signed(">=", layer, every(words, used)), ir.IntType(width))
             with b.if_then(b.icmp_unsigned("!=", misses, misses.type(0)), likely=False):
                 entry = b.gep(missed, [b.mul(b.load(count), long(MISSED_WIDTH))])
@@ -153,6 +159,10 @@ def _drawer(width: int) -> Any:
                 b.store(b.add(b.load(count), long(1)), count)
         for slot, home in zip(slots, homes, strict=True):
             b.store(b.load(slot), home, align=8)
+        if width > 1:
+            # Two short loops are quicker than one whose operations wait long for one another.
+            with cgutils.for_range(b, rows) as loop:
+                convert(loop.index)
         return b.load(count)
 
     used = int(np.count_nonzero(ziggurat()[0]))

@@ -2,7 +2,7 @@ import numpy as np
 
 from epilib import replay
 from epilib.engine.generate.kernel import kernel_source
-from epilib.engine.layout import LANES, PLANES, STATE
+from epilib.engine.layout import LANES, PLANES, STATE, Form
 from tests.models import typed
 
 
@@ -12,7 +12,7 @@ def test_the_assembled_kernel_does_what_python_does_with_its_source():
         f"X>Y {rate}; Y>0 tanh(Y)", dict(X=0.6, Y=1), "", [{"X": "sqrt(X)/9", "Y": "Abs(X - 1)/9"}]
     )
     increments = np.random.default_rng(1).normal(0, 0.1, (2, 40, 1))
-    exec(kernel_source(case.model), module := {})
+    exec(kernel_source(case.model, Form()), module := {})
     block, noise = np.zeros((len(PLANES), 2, LANES)), np.zeros((40, LANES))
     block[STATE, :, :2], noise[:, :2] = [[0.6], [1]], increments[:, :, 0].T
     assert module["kernel"](block.ravel(), noise.ravel(), [], 0.01, 1.0, 0.0, 1.0, 2, 40) == 40
