@@ -8,7 +8,7 @@ from epilib import fluctuate, jump, perturb, switch
 from epilib.engine.grid import Grid
 from epilib.engine.job import Job
 from epilib.engine.layout import CALM, WIDE
-from tests.models import I, S, sigma, sis_with, typed
+from tests.models import I, S, beta, sigma, sis_with, typed
 
 #: Two wide blocks, and a third with one path, which has a loop of its own.
 PATHS = 2 * WIDE + 1
@@ -61,3 +61,14 @@ def test_a_particle_that_overflows_or_turns_nan_is_found(rate):
     moved, plain = both(case, "euler", 0.3, 0, 30)
     assert (plain.faults["broken_step"] > 0).all()
     assert (moved.faults["broken_step"] > 0).all() and not moved.control[CALM]
+
+
+def test_halved_steps_and_jumps_see_the_present_value_of_a_series():
+    case = sis_with(
+        perturb("beta", sigma), jump({I: -I / 2}, beta * S), values={"beta": 3, "sigma": 4}
+    )
+    risen = case.replace(beta=pd.Series([0.1, 3, 3], [0, 1, 9]))
+    for moved, plain in zip(
+        *(both(c, "positive", 0.1, 17, 23) for c in (risen, case)), strict=True
+    ):
+        assert np.array_equal(moved.values, plain.values)
