@@ -16,7 +16,7 @@ from epilib.engine.job import read_seed, read_threads
 from epilib.engine.schemes import read_scheme
 from epilib.inference.bounds import Box, read_bounds
 from epilib.inference.evaluation import REPLICATES, InferenceWarning, Likelihood, evaluate
-from epilib.inference.iteration import FIRST_WALK, LAST_WALK, climb
+from epilib.inference.iteration import climb, cooling
 from epilib.inference.problem import Problem, chosen_step
 from epilib.inference.tasks import Watch, run_all, seeds_from
 from epilib.model import Scenario, render
@@ -55,7 +55,8 @@ class Fit:
     on_bound : tuple of str
         The names that ended on a bound.
     settled : bool
-        Whether the best start had stopped climbing, and another start, if any, did about as well.
+        Whether the best search had stopped climbing, no lower than the scenario given, and another
+        start, if any, did about as well.
     seed : int
         What repeats the fit.
     """
@@ -110,10 +111,24 @@ def falls_short(lower: Likelihood, higher: Likelihood, by: float) -> bool:
     return lower.value < higher.value - by - 2 * error
 
 
-def _objections(best: Likelihood, earlier: Likelihood, ends: list[Likelihood]) -> Iterator[str]:
+def shortly_before(path: np.ndarray) -> np.ndarray:
+    """Return the place of a search five passes before its end."""
+    return path[-6:][0]
+
+
+def still_rose(earlier: Likelihood, end: Likelihood) -> bool:
+    """Whether a search gained enough since `shortly_before` to doubt that it reached the top."""
+    return falls_short(earlier, end, _MATTERS / 2)
+
+
+def _objections(
+    best: Likelihood, earlier: Likelihood, start: Likelihood, ends: list[Likelihood]
+) -> Iterator[str]:
     if best.value == -np.inf:
         yield "it found no values that could have given the data"
-    if falls_short(earlier, best, _MATTERS / 2):
+    elif falls_short(best, start, _MATTERS / 2):
+        yield f"its log-likelihood is {start.value - best.value:.1f} below that of the scenario given"
+    if still_rose(earlier, best):
         yield f"its log-likelihood still rose by {best.value - earlier.value:.1f} towards the end"
     if len(ends) > 1 and falls_short(second := sorted(ends)[-2], best, _MATTERS):
         yield f"no other start came within {best.value - second.value:.1f} of its log-likelihood"
@@ -172,7 +187,7 @@ def fit(
     problem = Problem.of(scenario, data, dt, particles, scheme, size, origin, unit)
     starts, iterations = whole(starts, "starts"), whole(iterations, "iterations")
     seed, threads, rows = read_seed(seed), read_threads(threads), len(problem.steps)
-    walks = np.geomspace(FIRST_WALK, LAST_WALK, iterations)
+    walks = cooling(iterations)
     # A Latin hypercube: for each name, the starts fall in different parts of its range.
     random = np.random.default_rng(seed)
     parts = random.permuted(np.tile(np.arange(starts - 1), (len(first), 1)), axis=1).T
@@ -186,20 +201,20 @@ def fit(
         *run_all(tasks, rows * (iterations + REPLICATES), threads, executor), strict=True
     )
 
-    # Fresh filters judge the best end, an earlier place on its way, and any bounds beside it.
+    # Fresh filters judge the best end, an earlier place on its way, the start and any near bounds.
     path = places[int(np.argmax([end.value for end in ends]))]
-    trials = [path[-1], path[max(0, iterations - max(5, iterations // 8))]]
+    trials = [path[-1], shortly_before(path), first]
     near = np.flatnonzero(np.abs(path[-1] - 0.5) > 0.45)
     trials += [np.where(np.arange(len(box)) == i, np.rint(path[-1]), path[-1]) for i in near]
     cases = [scenario.replace(box.at(place)) for place in trials]
     checks = [partial(evaluate, problem, case, last) for case in cases]
-    best, earlier, *edges = run_all(checks, rows * REPLICATES, threads, executor)
+    best, earlier, given, *edges = run_all(checks, rows * REPLICATES, threads, executor)
     on_bound = tuple(
         list(box)[i]
         for i, edge in zip(near, edges, strict=True)
         if not falls_short(edge, best, _MATTERS / 4)
     )
-    objections = list(_objections(best, earlier, list(ends)))
+    objections = list(_objections(best, earlier, given, list(ends)))
 
     for doubt in best._doubts:
         warn(*doubt)
@@ -212,7 +227,7 @@ def fit(
     if objections:
         warn(
             f"The fit has not settled: {', and '.join(objections)}. Look at its traces, and fit "
-            "again from its scenario, with more iterations, starts or particles.",
+            "again from its scenario, with narrower bounds or more iterations, starts or particles.",
             InferenceWarning,
         )
     if dt is None and best.dt and problem.steps[-1]:

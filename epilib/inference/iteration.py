@@ -12,10 +12,18 @@ from epilib.inference.problem import Problem
 from epilib.inference.tasks import Watch
 from epilib.model import Scenario
 
-#: How far a parameter walks in the first and in the last pass, in paces of its range.
-FIRST_WALK, LAST_WALK = 1.0, 0.03
-# The passes over which progress is measured, and the share of particles that scout.
-_RECENT, _SCOUTS = 4, 0.02
+# The passes over which progress is measured, the share of particles that scout, and the shortest
+# walk at which they do.
+_RECENT, _SCOUTS, _SCOUTING = 4, 0.02, 0.06
+
+
+def cooling(iterations: int) -> np.ndarray:
+    """Return how far a parameter walks in each pass, in paces of its range.
+
+    Most passes have the long walks that a noisy model needs. The last ones fall quickly to a
+    thousandth, because large counts can fix a growth rate that closely.
+    """
+    return 0.001 ** np.linspace(0, 1, iterations) ** 2
 
 
 def _reflected(places: np.ndarray) -> np.ndarray:
@@ -55,7 +63,7 @@ def climb(
         # the line of their recent progress.
         progress = means[-1] - means[max(0, len(means) - 1 - _RECENT)]
         places = _reflected(places + np.outer(progress, random.standard_normal(problem.particles)))
-        if reach > 2 * LAST_WALK:
+        if reach > _SCOUTING:
             # On a plateau, such as that of a tiny noise, only a leap finds the way up.
             scouts = random.random(places.shape) < _SCOUTS
             places[scouts] = random.random(scouts.sum())

@@ -14,7 +14,7 @@ import numpy as np
 from epilib.engine.job import read_seed, read_threads
 from epilib.inference.bounds import Box
 from epilib.inference.evaluation import REPLICATES, InferenceWarning, Likelihood, evaluate
-from epilib.inference.fitting import Fit, falls_short, search
+from epilib.inference.fitting import Fit, falls_short, search, shortly_before, still_rose
 from epilib.inference.tasks import Watch, run_all, seeds_from
 from epilib.model import Scenario
 from epilib.model.messages import warn
@@ -87,14 +87,17 @@ def crossings(x: np.ndarray, logs: np.ndarray, drop: float) -> tuple[float, floa
 
 def _point(
     result: Fit, name: str, value: float, seed: int, watch: Watch
-) -> tuple[Scenario, Likelihood]:
+) -> tuple[Scenario, Likelihood, Likelihood]:
+    """Return the best scenario at one value, its likelihood, and that of a few passes earlier."""
     case = result.scenario.replace({name: value})
     if not (box := Box({other: each for other, each in result._box.items() if other != name})):
-        return case, evaluate(result._problem, case, seed, watch)
+        found = evaluate(result._problem, case, seed, watch)
+        return case, found, found
     places, _, found = search(
         result._problem, case, box, box.place(case), result._walks, seed, watch
     )
-    return case.replace(box.at(places[-1])), found
+    earlier = evaluate(result._problem, case.replace(box.at(shortly_before(places))), seed, watch)
+    return case.replace(box.at(places[-1])), found, earlier
 
 
 def profile(
@@ -132,7 +135,8 @@ def profile(
     Warns
     -----
     InferenceWarning
-        If the values miss an end of the interval, or if one of them clearly beats the fit.
+        If the values miss an end of the interval, if a search that matters to it was still
+        climbing, or if one of the values clearly beats the fit.
     """
     from scipy.special import ndtri
 
@@ -147,9 +151,9 @@ def profile(
         raise ValueError("profile needs a list of two or more values, and a level between 0 and 1.")
     seeds = seeds_from(read_seed(seed), len(grid))
     tasks = [partial(_point, result, name, x, s) for x, s in zip(grid, seeds, strict=True)]
-    passes = REPLICATES + len(result._walks) * (len(result.estimates) > 1)
+    passes = REPLICATES + (len(result._walks) + REPLICATES) * (len(result.estimates) > 1)
     rows = passes * len(result._problem.steps)
-    cases, found = zip(*run_all(tasks, rows, read_threads(threads), executor), strict=True)
+    cases, found, earlier = zip(*run_all(tasks, rows, read_threads(threads), executor), strict=True)
 
     points = dict(zip(grid, found, strict=True))
     estimate = result.estimates[name]
@@ -163,6 +167,18 @@ def profile(
         warn(
             f"The interval of {name} reaches past the values that were tried. Try a wider range; "
             f"if that does not close it, the data do not determine {name}.",
+            InferenceWarning,
+        )
+    rising = [
+        f"{value:g}"
+        for value, before, end in zip(grid, earlier, found, strict=True)
+        # A point is harmless if it could gain twice as much again and stay outside.
+        if still_rose(before, end) and end.value + 2 * (end.value - before.value) > top.value - drop
+    ]
+    if rising:
+        warn(
+            f"The profile was still climbing at {name} = {', '.join(rising)}, so the interval may "
+            "be too narrow. Profile a fit that has narrower bounds, or more iterations.",
             InferenceWarning,
         )
     if falls_short(result.likelihood, top, 1.0):

@@ -1,12 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import norm
+from scipy import stats
+from scipy.optimize import minimize_scalar
 from sympy import symbols
 
-from epilib import Flow, Model, Scenario, normal
+from epilib import Flow, Model, Scenario, incidence, normal, poisson
 
-X, a, b, sigma, tau = symbols("X a b sigma tau")
+S, I, X, a, b, sigma, tau = symbols("S I X a b sigma tau")
 
 
 class Linear:
@@ -37,7 +38,7 @@ class Linear:
                 variance = keep**2 * variance + p["sigma"] ** 2 * self.dt
             log, total = 0.0, variance + p["tau"] ** 2
             if not np.isnan(y):
-                log = norm.logpdf(y, mean, total**0.5)
+                log = stats.norm.logpdf(y, mean, total**0.5)
                 mean, variance = (
                     mean + variance / total * (y - mean),
                     variance * (1 - variance / total),
@@ -52,3 +53,39 @@ class Linear:
 @pytest.fixture(scope="session")
 def linear():
     return Linear()
+
+
+class Precise:
+    """A large SIR epidemic without noise, whose Poisson reports fix its growth very closely."""
+
+    settings = {"dt": 0.5, "scheme": "euler", "particles": 400, "seed": 1, "starts": 1}
+
+    def __init__(self, people):
+        flows = [Flow(S, I, a * S * I, name="infection"), Flow(I, None, b * I)]
+        observed = {"cases": poisson(people * tau * incidence("infection"))}
+        model = Model([S, I], [I], flows, observed=observed)
+        self.case = Scenario(model, {a: 1.5, b: 0.9, tau: 0.9}, {S: 0.999, I: 0.001})
+        self.people, self.bounds = people, {a: (0.05, 3), b: (0.01, 1), tau: (0, 1)}
+        cases = np.random.default_rng(0).poisson(0.3 * self.infections(0.5, 0.2))
+        self.data = pd.DataFrame({"cases": cases}, range(2, 61, 2))
+
+    def infections(self, a, b):
+        s, i, new = 0.999, 0.001, []
+        for _ in range(120):
+            new.append(a * s * i / 2)
+            s, i = s - new[-1], i + new[-1] - b * i / 2
+        return self.people * np.reshape(new, (30, 4)).sum(axis=1)
+
+    def profile(self, b):
+        """Return the greatest log-likelihood at b. The best share of reports is known exactly."""
+
+        def loss(a):
+            new, cases = self.infections(a, b), self.data["cases"]
+            return -stats.poisson.logpmf(cases, new * cases.sum() / new.sum()).sum()
+
+        return -minimize_scalar(loss, (b + 0.29, b + 0.31)).fun
+
+
+@pytest.fixture(scope="session")
+def precise():
+    return Precise

@@ -116,6 +116,13 @@ def test_a_fit_cut_short_has_not_settled(linear):
     assert not result.settled and "not settled" in result._repr_markdown_()
 
 
+def test_a_fit_that_ends_below_its_start_has_not_settled(precise):
+    sir = precise(30_000)
+    truth = sir.case.replace(a=0.5, b=0.2, tau=0.3)
+    with pytest.warns(InferenceWarning, match="below that of the scenario given"):
+        assert not fit(truth, sir.data, sir.bounds, iterations=1, **sir.settings).settled
+
+
 def test_starts_that_disagree_have_not_settled():
     # The data fit best at beta = 1, and far worse in a second valley, near 10^4.
     mean = Min(beta - 1, 5 + (beta / 1e4 - 1) ** 2)

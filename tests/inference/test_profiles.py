@@ -27,6 +27,26 @@ def test_the_interval_is_kalmans(linear, result):
     assert linear.exact(a=5, b=result.estimates["b"]) < table["log-likelihood"].iloc[-1] - 5
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_narrow_ridge_is_climbed_to_its_top(precise):
+    sir = precise(30_000)
+    result = fit(sir.case, sir.data, sir.bounds, **sir.settings)
+    top = minimize_scalar(lambda b: -sir.profile(b), (0.19, 0.21))
+    assert result.likelihood.value == pytest.approx(-top.fun, abs=0.1)
+    ends = [brentq(lambda b: sir.profile(b) + top.fun + 1.92, top.x, far) for far in (0.1, 0.3)]
+    found = profile(result, "b", [0.15, 0.18, 0.22, 0.26], seed=1)
+    assert found.interval == pytest.approx(ends, abs=0.05 * (ends[1] - ends[0]))
+
+
+def test_a_ridge_too_narrow_for_the_walk_is_told(precise):
+    sir = precise(10**8)
+    with pytest.warns(InferenceWarning, match="not settled: its log-likelihood still rose"):
+        result = fit(sir.case, sir.data, sir.bounds, **sir.settings)
+    with pytest.warns(InferenceWarning) as told:
+        profile(result, "b", [0.199, 0.201], seed=1)
+    assert any("The profile was still climbing at b = " in str(each.message) for each in told)
+
+
 def test_an_end_that_is_not_reached_is_infinite(result):
     with pytest.warns(InferenceWarning, match="reaches past"):
         low, high = profile(result, "a", [result.estimates["a"] - 0.05, 6], seed=1).interval
