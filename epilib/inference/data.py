@@ -15,6 +15,7 @@ from epilib.model import Model
 from epilib.model.symbols import known
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_TIME = re.compile(r"(^|[^a-z])(t|time|date|day|week|month|year)s?($|[^a-z])", re.IGNORECASE)
 _REAL = float, int, Real, Decimal
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "nat"}
 
@@ -64,6 +65,26 @@ def _numbers(cells: Any, where: Callable[[int], str]) -> np.ndarray:
     return values
 
 
+def _require_times(table: Any, others: dict[int, str]) -> None:
+    """Refuse row numbers for an index: they would pass for times, and move every report."""
+    index = table.index
+    if index.name is not None or index.inferred_type != "integer":
+        return
+    columns = {name: table.iloc[:, k] for k, name in others.items()}
+    if any([*map(_number, cells)] == index.tolist() for cells in columns.values()):
+        return
+    # Once rows are dropped or sorted, their numbers are only told from times by a rival's name.
+    rivals = [name for name in columns if _TIME.search(name)]
+    if index.tolist() == [*range(len(index))]:
+        rivals += [name for name in columns if columns[name].dropna().astype(str).is_unique]
+    if rivals:
+        raise ValueError(
+            "The data seem to be indexed by row numbers. Index them by time, as in "
+            f"data.set_index({rivals[0]!r}); if the index holds the times, say so with "
+            "data.rename_axis('t')."
+        )
+
+
 def _columns(table: Any, model: Model) -> Any:
     """Return the observed columns under their own names."""
     import pandas as pd
@@ -77,19 +98,17 @@ def _columns(table: Any, model: Model) -> Any:
             f"{', '.join(model.observed)}. Read a file with pandas.read_csv(..., index_col=...)."
         )
     names = [str(column).strip("\ufeff \t\xa0") for column in table.columns]
+    headers = [*names, str(table.index.name)]
     for name in model.observed:
+        if name not in names and any(name in re.split(r"[;|\t]", text) for text in headers):
+            raise ValueError(
+                f"The column {name!r} is the index, or shares one header with others. Give "
+                "pandas.read_csv the file's sep=, and the column of times as index_col=."
+            )
         known(name, names, "The model observes what the data lack: the column")
         if names.count(name) > 1:
             raise ValueError(f"The data have two columns named {name!r}. Keep one.")
-    # Row numbers would pass for times, and move every report by one interval.
-    if table.index.name is None and table.index.equals(pd.RangeIndex(len(table))):
-        for k, name in enumerate(names):
-            if name not in model.observed and table.iloc[:, k].dropna().astype(str).is_unique:
-                raise ValueError(
-                    "The data are indexed by row numbers. Index them by time, as in "
-                    f"data.set_index({name!r}); if 0, 1, 2... are the times, say so with "
-                    "data.rename_axis('t')."
-                )
+    _require_times(table, {k: name for k, name in enumerate(names) if name not in model.observed})
     table = table.iloc[:, [names.index(name) for name in model.observed]]
     return table.set_axis(list(model.observed), axis=1)
 
@@ -99,7 +118,10 @@ def _times(index: Any, origin: Any, unit: Any) -> np.ndarray:
         return elapsed(index, origin, unit)
     times = _numbers(index, lambda _: "The time of a row")
     if origin is not None or unit is not None:
-        raise ValueError("origin and unit are for dates, but the data are indexed by numbers.")
+        raise ValueError(
+            "origin and unit are for dates, but the data are indexed by numbers. Leave both out, "
+            "or convert numbers that stand for dates with pandas.to_datetime."
+        )
     return times
 
 

@@ -14,7 +14,7 @@ from epilib.engine.job import read_seed, read_threads
 from epilib.inference.filtering import Pass, Swarm
 from epilib.inference.problem import Problem
 from epilib.inference.tasks import Watch, run_all, seeds_from
-from epilib.model import Scenario
+from epilib.model import Model, Scenario
 from epilib.model.messages import warn
 from epilib.model.symbols import whole
 
@@ -75,8 +75,8 @@ class Likelihood(Estimate):
         """Return a table with the data's index: conditional, ess and the filtered means."""
         import pandas as pd
 
-        columns = {"conditional": self.conditional, "ess": self.ess}
-        return pd.DataFrame(self.filtered | columns, self._index)[[*columns, *self.filtered]]
+        values = np.column_stack([self.conditional, self.ess, *self.filtered.values()])
+        return pd.DataFrame(values, self._index, ["conditional", "ess", *self.filtered])
 
 
 def log_mean_error(logs: np.ndarray) -> float:
@@ -94,10 +94,19 @@ def log_mean_error(logs: np.ndarray) -> float:
     return float(max(left_out.std() * (n - 1) ** 0.5, plain))
 
 
-def _doubts(problem: Problem, passes: list[Pass], found: Likelihood) -> Any:
+def _doubts(problem: Problem, model: Model, passes: list[Pass], found: Likelihood) -> Any:
     """Yield each reason to distrust an estimate, with its kind of warning."""
     data, logs = problem.data, found.replicates
     strayed, undefined = np.mean([(p.strayed, p.undefined) for p in passes], axis=0)
+    summed = [data.reports[name][0] for name, law in model.observed.items() if law.incidences]
+    gaps = np.diff(data.times)
+    if len(gaps) > 1 and data.times[0] > 10 * gaps.max() and not np.isnan(summed).all():
+        yield (
+            f"The incidence in {data.row(0)} covers all the time since t = 0, though no other row "
+            f"covers more than {gaps.max():g}. Count time from the start of the model, or put an "
+            "empty row where the first report's interval begins.",
+            InferenceWarning,
+        )
     if found.value == -np.inf:
         k = int(np.isneginf(found.conditional).argmax())
         seen = ", ".join(f"{n} = {v[k]:g}" for n, v in data.reports.items() if not np.isnan(v[k]))
@@ -160,7 +169,7 @@ def pooled(problem: Problem, scenario: Scenario, passes: list[Pass], seed: int) 
         seed=seed,
         _index=problem.data.index,
     )
-    found._doubts.extend(_doubts(problem, passes, found))
+    found._doubts.extend(_doubts(problem, scenario.model, passes, found))
     return found
 
 
@@ -220,7 +229,8 @@ def likelihood(
     -----
     InferenceWarning
         If all particles fail at some row, which gives -inf; if the filters disagree too widely
-        for the error to be trusted; or if a law is undefined for many particles.
+        for the error to be trusted; if a law is undefined for many particles; or if the first
+        report of an incidence covers far more time than any other.
     DomainWarning
         If many particles leave the domain. Euler's and Milstein's schemes discard them.
     """

@@ -127,7 +127,7 @@ def _objections(
     if best.value == -np.inf:
         yield "it found no values that could have given the data"
     elif falls_short(best, start, _MATTERS / 2):
-        yield f"its log-likelihood is {start.value - best.value:.1f} below that of the scenario given"
+        yield f"its log-likelihood is {start.value - best.value:.1f} below the given scenario's"
     if still_rose(earlier, best):
         yield f"its log-likelihood still rose by {best.value - earlier.value:.1f} towards the end"
     if len(ends) > 1 and falls_short(second := sorted(ends)[-2], best, _MATTERS):
@@ -227,7 +227,7 @@ def fit(
     if objections:
         warn(
             f"The fit has not settled: {', and '.join(objections)}. Look at its traces, and fit "
-            "again from its scenario, with narrower bounds or more iterations, starts or particles.",
+            "again from its scenario, with more iterations, starts or particles, or closer bounds.",
             InferenceWarning,
         )
     if dt is None and best.dt and problem.steps[-1]:

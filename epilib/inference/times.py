@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-_DATE = re.compile(r"\d[-/. ]\w+[-/. ]\d")
+_DATE = re.compile(r"\d[-/. ]\w+[-/. ]\d|^\s*\d{4}[-/ ]?[WQ]\d|^\s*\d{4}[-/]\d")
+_BARE_M = re.compile(r"(?<![a-z])m$")
 _MONTHS = {"month": 1, "year": 12}
 
 
@@ -37,10 +38,11 @@ def _date(item: Any, what: str) -> Any:
 def _duration(unit: Any) -> Any:
     import pandas as pd
 
+    given = unit
     if isinstance(unit, str):
         unit = re.sub(r"weeks?$", "W", unit if re.match(r"[\d.]", unit) else f"1 {unit}")
-    # pandas would take a bare number for nanoseconds.
-    named = isinstance(unit, str) and re.search(r"[a-zA-Z]", unit)
+    # pandas would take a bare number for nanoseconds, and "m" for minutes where months are meant.
+    named = isinstance(unit, str) and re.search(r"[a-zA-Z]", unit) and not _BARE_M.search(unit)
     try:
         if named or isinstance(unit, datetime.timedelta | np.timedelta64):
             if (length := pd.Timedelta(unit)) > pd.Timedelta(0):
@@ -49,7 +51,7 @@ def _duration(unit: Any) -> Any:
         pass
     raise ValueError(
         "unit must be 'day', 'week', 'month', 'year', or a length such as '12 hours' or a "
-        f"pandas.Timedelta, not {unit!r}."
+        f"pandas.Timedelta, not {given!r}."
     )
 
 

@@ -4,9 +4,10 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from sympy import symbols
 
-from epilib import Flow, Model, Scenario, incidence, likelihood, poisson
+from epilib import Flow, InferenceWarning, Model, Scenario, incidence, likelihood, poisson
 from epilib.inference.data import read_data
 
 X = symbols("X")
@@ -33,6 +34,7 @@ def csv(text, **options):
         (frame(["3", "NA", "5"], dtype="string"), {}),
         (frame([5, 3, None], [4, 1, 2]), {}),
         (frame().assign(note=["a", "b", None]), {}),
+        (frame().assign(week=[1, 2, 4], date=DAYS), {}),
         (frame()["cases"].rename(None), {}),
         (csv("week, cases \n1,3\n,\n2,\n4,5\n,\n", index_col=0), {}),
         (frame(index=DAYS), WEEKS),
@@ -78,6 +80,13 @@ def test_tables_as_people_have_them(table, options):
         (frame(index=[1, 2.3, 4]), {}, "row 2.3 is off the grid of steps: it is 4.6 steps"),
         (frame(index=[1, 2, 2 + 1e-9]), {}, "row 2.000000001 is off the grid"),
         (csv("week,cases\n1,0\n2,4\n"), {}, r"row numbers.*set_index\('week'\)"),
+        (csv("Week,cases\n1,0\n2,4\n3,1\n")[1:], {}, r"row numbers.*set_index\('Week'\)"),
+        (frame(index=[2, 0, 1]).assign(report_date=DAYS), {}, r"set_index\('report_date'\)"),
+        (csv("week;cases\n1;0\n"), {}, "shares one header with others.*sep="),
+        (csv("cases,week\n0,1\n", index_col=0), {}, "'cases' is the index"),
+        (frame(index=["2024-01", "2024-02", "2024-04"]), WEEKS, "'2024-01', which is not a date"),
+        (frame(index=["2024-W01", "2024-W02", "2024-W04"]), WEEKS, "W01', which is not a date"),
+        (frame(index=DAYS), WEEKS | {"unit": "m"}, "unit must be .*, not 'm'"),
         (frame().rename(columns={"cases": "Cases"}), {}, "Did you mean 'Cases'"),
         (pd.concat([frame()] * 2, axis=1), {}, "two columns named 'cases'"),
         (frame(index=DAYS), {}, "indexed by dates, such as 2024-03-22. Give the date"),
@@ -98,6 +107,15 @@ def test_tables_as_people_have_them(table, options):
 def test_a_bad_table_is_refused_with_its_row_and_cause(table, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         likelihood(Scenario(MODEL, {}, {X: 0}), table, 0.5, **options)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_first_report_that_would_cover_centuries_is_told():
+    case, years = Scenario(MODEL, {}, {X: 0}), [1948, 1949, 1950]
+    with pytest.warns(InferenceWarning, match="row 1948 covers all the time since t = 0"):
+        likelihood(case, frame(index=years), 1, 10)
+    mended = likelihood(case, frame([None, 3, None, 5], [1947, *years]), 1, 10)
+    assert mended.value == pytest.approx(stats.poisson.logpmf([3, 5], 3).sum())
 
 
 def test_a_model_must_observe_something(sis):

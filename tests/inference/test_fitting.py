@@ -119,7 +119,7 @@ def test_a_fit_cut_short_has_not_settled(linear):
 def test_a_fit_that_ends_below_its_start_has_not_settled(precise):
     sir = precise(30_000)
     truth = sir.case.replace(a=0.5, b=0.2, tau=0.3)
-    with pytest.warns(InferenceWarning, match="below that of the scenario given"):
+    with pytest.warns(InferenceWarning, match="below the given scenario"):
         assert not fit(truth, sir.data, sir.bounds, iterations=1, **sir.settings).settled
 
 
