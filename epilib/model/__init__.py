@@ -1,7 +1,8 @@
 """Declaring a model and giving it numbers. Nothing here needs numba."""
 
-from epilib.model.declaration import Flow, Model
+from epilib.model.declaration import Model
 from epilib.model.drivers import fluctuate, jump, switch
+from epilib.model.flows import Flow
 from epilib.model.noise import perturb, proportional
 from epilib.model.observations import incidence, negative_binomial, normal, poisson
 from epilib.model.scenario import Scenario

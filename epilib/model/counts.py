@@ -6,9 +6,10 @@ from typing import Any
 import sympy as sp
 
 from epilib.model.calculus import without_mod
-from epilib.model.declaration import Flow, Model
+from epilib.model.declaration import Model
 from epilib.model.drivers import Fluctuation, Jump, Switch
 from epilib.model.expansion import driven, expanded
+from epilib.model.flows import Flow
 from epilib.model.messages import warn
 from epilib.model.noise import Perturbation
 from epilib.model.scenario import Scenario, scenario_from

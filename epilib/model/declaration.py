@@ -1,62 +1,19 @@
 """A model as flows and noise, and the Itô equation that follows from them."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
 from epilib.model import render
-from epilib.model.calculus import derivative
+from epilib.model.diffusion import column_of, commutes
 from epilib.model.drivers import Fluctuation, Jump, Switch
-from epilib.model.noise import Noise, Perturbation
-from epilib.model.observations import Observation, observed_symbols, read_observed
+from epilib.model.flows import Flow
+from epilib.model.noise import Noise
+from epilib.model.observations import Observation, read_observed
+from epilib.model.roles import find_parameters
 from epilib.model.symbols import Name, by_name, expression, known, name_of
-
-
-@dataclass(frozen=True)
-class Flow:
-    """A movement of individuals from one compartment to another.
-
-    Parameters
-    ----------
-    source, target : Symbol, str or None
-        Where they leave and where they arrive. None is the outside: births and deaths.
-    rate : Expr or float
-        The total number moving per unit time, such as ``gamma * I``.
-    name : str, optional
-        A simulation adds up each named flow, for ``run.incidence(name)``.
-    infection : bool, optional
-        Whether `r0` counts the flow as new infections. By default it does if the flow enters an
-        infected compartment from anywhere that is not infected. Give False for shedding.
-    """
-
-    source: sp.Symbol | None
-    target: sp.Symbol | None
-    rate: sp.Expr
-    _: KW_ONLY
-    name: str | None = None
-    infection: bool | None = None
-
-    def __post_init__(self) -> None:
-        for end in ("source", "target"):
-            if (item := getattr(self, end)) is not None:
-                object.__setattr__(self, end, sp.Symbol(name_of(item, f"A flow's {end}")))
-        if self.source == self.target:
-            raise ValueError(f"The flow {self} goes nowhere. Give it two different ends.")
-        if self.name is not None and not (isinstance(self.name, str) and self.name):
-            raise TypeError(f"The name of the flow {self} must be a word, not {self.name!r}.")
-        if self.infection not in (True, False, None):
-            raise TypeError(f"In the flow {self}, infection must be True, False or None.")
-        object.__setattr__(self, "rate", expression(self.rate, f"The rate of the flow {self}"))
-
-    def __str__(self) -> str:
-        return f"{self.source or 'outside'} -> {self.target or 'outside'}"
-
-    def sign(self, state: sp.Symbol) -> int:
-        """Return +1 if the flow fills `state`, -1 if it drains it, and 0 otherwise."""
-        return int(state == self.target) - int(state == self.source)
 
 
 def _listed(items: Any, what: str, hint: str = "") -> tuple[Any, ...]:
@@ -185,47 +142,12 @@ class Model:
         store(period=None if period is None else expression(period, "The period"))
         store(drivers=tuple(state for state in self.states if state in _drivers))
         white = (e for e in self.noise if not isinstance(e, Fluctuation | Switch | Jump))
-        columns = [self._column(entry) for entry in white]
+        columns = [column_of(self, entry) for entry in white]
         store(diffusion=sp.ImmutableMatrix(len(names), len(columns), lambda i, j: columns[j][i]))
-        store(parameters=tuple(sorted(self._find_parameters(), key=str)))
+        store(parameters=tuple(sorted(find_parameters(self), key=str)))
         switched = (p.name for s in self.switches for p, _ in s.values)
         described = (*names, *map(str, self.parameters), *switched, *map(str, self.clock))
         store(meanings=by_name(meanings or {}, described, "In meanings, the symbol"))
-
-    def _find_parameters(self) -> set[sp.Symbol]:
-        """Check that each symbol has one role, and return those that need a value."""
-        if self.time in self.states:
-            raise ValueError(f"{self.time} is both a compartment and the time. Choose one.")
-        if self.period is not None and (not self.time or self.period.has(*self.states, self.time)):
-            raise ValueError("A period is a number or a parameter, and needs Model(time=...) too.")
-        jumps = [e for j in self.jumps for e in (j.rate, *dict(j.increments).values())]
-        for state in (state for j in self.jumps for state, _ in j.increments):
-            known(state, self.names, "In a jump, the compartment")
-        used = sp.Tuple(*self.diffusion, *(f.rate for f in self.flows), *jumps).free_symbols
-        used |= observed_symbols(self.observed, used)
-        used -= {*self.states, *self.clock}
-        switched = [parameter for s in self.switches for parameter, _ in s.values]
-        wandering = [f.parameter for f in self.fluctuations]
-        for what, group in (("switch", switched), ("fluctuate", wandering)):
-            for parameter in group:
-                known(parameter, sorted(map(str, used)), f"{what} needs a parameter, and")
-                if group.count(parameter) > 1:
-                    raise ValueError(f"{parameter} is given to {what} twice. Keep one.")
-        paces = [e for f in self.fluctuations for e in (f.sd, f.memory)]
-        paces += [rate for s in self.switches for rate in s.rates]
-        paces += [] if self.period is None else [self.period]
-        settings = [(e, {*switched, *wandering}) for e in paces]
-        for s in self.switches:
-            settings += [
-                (v, {*switched, *wandering} - {p}) for p, values in s.values for v in values
-            ]
-        for setting, moving in settings:
-            if wrong := sorted(setting.free_symbols & {*self.states, *moving}, key=str):
-                raise ValueError(
-                    f"A period, and the settings of fluctuate and switch, cannot depend on "
-                    f"{wrong[0]}, which is itself random. Use other parameters in {setting}."
-                )
-        return (used - set(switched)).union(*(e.free_symbols for e, _ in settings)) - {self.time}
 
     @property
     def clock(self) -> tuple[sp.Symbol, ...]:
@@ -242,51 +164,10 @@ class Model:
             found += [*s.rates, *(value for _, values in s.values for value in values)]
         return [term for term in dict.fromkeys(found) if term.has(*self.clock)]
 
-    def _column(self, entry: Noise) -> list[sp.Expr]:
-        if isinstance(entry, Mapping):
-            given = by_name(entry, self.names, "In the noise, the compartment")
-            return [expression(given.get(n, 0), f"The noise on {n}") for n in self.names]
-        if not isinstance(entry, Perturbation):
-            raise TypeError(
-                f"noise holds {entry!r}. Use perturb, proportional or a dict for white noise, "
-                "or else fluctuate, switch or jump."
-            )
-        symbol = entry.parameter
-        if symbol in self.states:
-            raise ValueError(f"perturb needs a parameter. For {symbol}, use proportional.")
-        held = {s for flow in self.flows for s in flow.rate.free_symbols} - {
-            *self.states,
-            self.time,
-        }
-        known(symbol, sorted(map(str, held)), "perturb needs a parameter of some flow, and")
-        for flow in self.flows:
-            slope = derivative(flow.rate, symbol)
-            jumps = any(k.has(symbol) for k in flow.rate.atoms(sp.sign, sp.Heaviside))
-            if jumps or (slope.has(symbol) and sp.simplify(slope).has(symbol)):
-                raise ValueError(
-                    f"perturb({symbol}) has no meaning: {symbol} enters the flow {flow} "
-                    "nonlinearly. Perturb a parameter that multiplies the rate, or give the "
-                    "noise as a dict from compartments to factors of dB."
-                )
-        return [entry.intensity * row.diff(symbol) for row in self.drift]
-
     @cached_property
     def noise_commutes(self) -> bool:
         """Whether the noises commute. If not, Milstein's scheme has strong order 1/2, not 1."""
-        inside = {
-            s: sp.Dummy(positive=True) for s in self.diffusion.free_symbols | set(self.states)
-        }
-        inside |= {s: sp.Dummy(real=True) for s in self.signed}
-        g, x = self.diffusion.xreplace(inside), [inside[s] for s in self.states]
-        slopes = [
-            sp.Matrix([[derivative(e, v) for v in x] for e in g[:, j]]) for j in range(g.cols)
-        ]
-        return all(
-            term == 0 or sp.simplify(term) == 0
-            for j in range(g.cols)
-            for k in range(j)
-            for term in slopes[j] * g[:, k] - slopes[k] * g[:, j]
-        )
+        return commutes(self)
 
     @cached_property
     def bounded(self) -> tuple[bool, ...]:

@@ -13,8 +13,9 @@ from typing import Any
 import sympy as sp
 
 from epilib.model.calculus import derivative
-from epilib.model.declaration import Flow, Model
+from epilib.model.declaration import Model
 from epilib.model.drivers import Fluctuation, Jump, Switch
+from epilib.model.flows import Flow
 from epilib.model.scenario import Scenario, all_values, scenario_from
 
 

@@ -4,7 +4,8 @@ from functools import lru_cache
 
 import sympy as sp
 
-from epilib.model.declaration import Flow, Model
+from epilib.model.declaration import Model
+from epilib.model.flows import Flow
 from epilib.model.scenario import Scenario, scenario_from
 
 

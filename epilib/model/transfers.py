@@ -6,7 +6,8 @@ from typing import Any
 
 import sympy as sp
 
-from epilib.model.declaration import Flow, Model
+from epilib.model.declaration import Model
+from epilib.model.flows import Flow
 
 
 def _terms(rate: sp.Expr) -> list[sp.Expr]:
