@@ -9,7 +9,7 @@ import sympy as sp
 
 from epilib.analysis.arrival import arrival
 from epilib.analysis.averaging import is_affine, mean_drift, mean_growth
-from epilib.analysis.disease_free_state import felt_by_cases, resting_state
+from epilib.analysis.disease_free_state import felt_by_cases, resting_state, without_infection
 from epilib.analysis.errors import AnalysisError
 from epilib.analysis.floquet import floquet_exponent
 from epilib.analysis.ito import generator, noise_terms
@@ -141,7 +141,7 @@ def _killed_by_noise(system: Scenario, seed: int) -> tuple[sp.Symbol, ...]:
     model = system.model
     for state in model.states[len(model.infected) :]:
         group = upstream(model.states, dependence(model), [state])
-        if set(group) & set(model.signed):
+        if set(group) & set(model.signed) or not any(system.initial[s.name] for s in group):
             continue
         rows, zero = with_jumps(model, group), np.zeros(len(group))
         empty = dict.fromkeys(map(str, group), 0.0)
@@ -158,6 +158,26 @@ def _killed_by_noise(system: Scenario, seed: int) -> tuple[sp.Symbol, ...]:
             ):
                 return group
     return ()
+
+
+@lru_cache(maxsize=256)
+def _with_hosts(model: Model) -> Model:
+    """Return the disease-free equations of the cases and of all that their full rates hold."""
+    rows, cases = sp.Matrix.hstack(*without_infection(model)), model.infected
+    held = model.drift[[model.index(s) for s in cases], :].free_symbols
+    links = dependence(model).xreplace(dict.fromkeys(cases, sp.S.Zero))
+    states = [*cases, *(s for s in upstream(model.states, links, held) if s not in cases)]
+    return from_equations(model, states, rows[[model.index(s) for s in states], :], cases)
+
+
+def _unfelt_deaths(whole: Scenario, rest: np.ndarray, systems: list[Scenario], seed: int) -> str:
+    """Tell of hosts that die unseen by the linear system, as when S/N is 1 whatever S."""
+    hosts = _with_hosts(whole.model)
+    if not hosts.noise or set(hosts.states) <= {s for each in systems for s in each.model.states}:
+        return ""
+    at = dict(zip(whole.model.names, rest.tolist(), strict=True))
+    dead = ", ".join(map(str, _killed_by_noise(scenario_from(hosts, whole, at), seed)))
+    return dead and f"The noise kills {dead}, so this holds only while cases are a small share."
 
 
 def invasion_rate(
@@ -220,6 +240,8 @@ def invasion_rate(
             dead = [s.name for system in systems for s in _killed_by_noise(system, seed)]
             if not dead:
                 rates = (_rate(s, season, seed, float(tolerance), method) for s in systems)
+                if not note and at != "start":
+                    note = _unfelt_deaths(whole, rest, systems, seed)
                 return replace(max(rates, key=float), note=note.strip())
             note += f"The noise kills {', '.join(dict.fromkeys(dead))} first. "
             after = dict(zip(whole.model.names, rest.tolist(), strict=True)) | dict.fromkeys(

@@ -156,6 +156,14 @@ def test_a_noise_that_kills_the_host(cases, sick):
     assert (rate.value, rate.note) == (pytest.approx(-0.5), "The noise kills S first.")
 
 
+@pytest.mark.parametrize(("noise", "told"), [(1.3, False), (1.5, True)])
+def test_a_host_that_dies_under_frequency_dependence_is_told(noise, told):
+    # The hosts regrow at the rate 1 - noise^2 / 2.
+    flows = "0>S S*(1 - S); S>I 1.5*S*I/(S + I); I>0 I"
+    rate = invasion_rate(typed(flows, dict(S=1, I=0.01), "I", [proportional("S", noise)]))
+    assert rate.value == pytest.approx(0.5) and rate.note.startswith("The noise kills S") == told
+
+
 def test_a_switch_on_a_noisy_population_is_not_taken_for_a_straight_line():
     flows = "0>S 2 - S; S>I Piecewise((I, S > 1.9), (0, True)); I>0 0.9*I"
     rate = invasion_rate(typed(flows, dict(S=2, I=0.1), "I", [proportional("S", 0.5)]))
