@@ -131,7 +131,6 @@ def _exact_step(x: sp.Symbol, drift: sp.Expr, noise: sp.Expr, h: sp.Symbol) -> s
     return (sp.exp(-decay) - 1) * x + sp.sqrt(variance) * noise
 
 
-@lru_cache(maxsize=256)
 def program(model: Model, whole: bool = False, euler: bool = False) -> Program:
     """Derive the step of a model that `expand` returned. Its drivers keep still during a step.
 
@@ -140,6 +139,12 @@ def program(model: Model, whole: bool = False, euler: bool = False) -> Program:
 
     With `euler` that term is left out, and `increment` holds the new state itself.
     """
+    # A cache would take a call that leaves out a default for another call.
+    return _derive(model, whole, euler)
+
+
+@lru_cache(maxsize=256)
+def _derive(model: Model, whole: bool, euler: bool) -> Program:
     n, m = model.diffusion.shape
     x = sp.symbols(f"x:{n}", real=True)
     p = sp.symbols(f"p:{len(model.parameters) + len(model.clock) + 1}", real=True)[:-1]
