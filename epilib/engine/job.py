@@ -57,6 +57,13 @@ def _series_table(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
     return np.array(rows, np.int64).reshape(-1, 3), np.hstack([np.empty((2, 0)), *tables.values()])
 
 
+def _complete(advance: Callable[..., bool], plan: Plan, batch: Batch, scratch: Scratch) -> None:
+    """Fill a batch, starting again with `subdivide` if a step turns out to need it."""
+    if not advance(plan, batch, scratch):
+        batch.control[DONE] = 0
+        advance(plan._replace(subdivide=address_of(subdivide)), batch, scratch)
+
+
 class Job:
     """A checked request, whose paths can be computed in any order and any grouping."""
 
@@ -150,11 +157,8 @@ class Job:
         rows = len(model.states) + len(model.jumps)
         return Scratch.allocate(self._shared_plan, rows, model.diffusion.cols, self.form.width)
 
-    def _advance(self, plan: Plan, batch: Batch, scratch: Scratch | None = None) -> None:
-        advance, scratch = compiled_driver(self._loop), scratch or self._scratch()
-        if not advance(plan, batch, scratch):
-            batch.control[DONE] = 0
-            advance(plan._replace(subdivide=address_of(subdivide)), batch, scratch)
+    def _advance(self, plan: Plan, batch: Batch) -> None:
+        _complete(compiled_driver(self._loop), plan, batch, self._scratch())
 
     def relay(self, particles: int) -> tuple[Batch, Callable[[int, int], None]]:
         """Return a batch, and a function that moves its paths between two steps, on this thread.
@@ -173,9 +177,7 @@ class Job:
 
         def move(start: int, end: int) -> None:
             saves[1] = end - start
-            work = self._plan(saves, start), Batch(next(firsts), *batch[1:]), scratch
-            if not advance(*work):
-                self._advance(*work)
+            _complete(advance, self._plan(saves, start), Batch(next(firsts), *batch[1:]), scratch)
 
         return batch, move
 

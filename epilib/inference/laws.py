@@ -1,7 +1,6 @@
 """The laws of observations in numbers: their densities, and draws from them."""
 
 import math
-import sys
 from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
@@ -13,17 +12,18 @@ from numba import types
 
 from epilib.engine.generate.cache import compiled_loop
 from epilib.engine.loops import quick
+from epilib.engine.loops.copying import TINY
 from epilib.model import Model
 from epilib.model.expansion import driven
 from epilib.model.scenario import numeric_formulas
 
-_TINY, _VECTOR = sys.float_info.min, types.float64[::1]
+_VECTOR = types.float64[::1]
 
 
 def _add_normal(report: float, mean: np.ndarray, sd: np.ndarray, logs: np.ndarray) -> None:
     for i in range(len(logs)):
         z, width = (report - mean[i]) / sd[i], math.tau**0.5 * sd[i]
-        defined = (sd[i] >= _TINY) & (abs(mean[i]) + width < math.inf)
+        defined = (sd[i] >= TINY) & (abs(mean[i]) + width < math.inf)
         logs[i] += -0.5 * z * z - quick.log(width) if defined else math.nan
 
 
