@@ -55,6 +55,7 @@ refresh: $(READY)  ## Store fresh outputs in NOTEBOOKS, and write the bibliograp
 bench: $(READY)  ## Time epilib beside its peers
 	$(BIN)/pip install --quiet --no-build-isolation --constraint requirements.txt --editable ".[bench]"
 	$(BIN)/python benchmarks/run.py
+	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/counts.py
 	$(BIN)/python benchmarks/filters.py
 

@@ -69,6 +69,32 @@ def numpy_over_paths(scenario: Scenario) -> Solver:
     return solve
 
 
+def numpy_heun(scenario: Scenario, t_end: float) -> Solver:
+    """Milstein's step y, then y + (f(y) - f(x)) h / 2, on whole arrays and in place."""
+    c, sigma, start = _constants(scenario)
+
+    def solve(paths: int, steps: int) -> np.ndarray:
+        rng, h = np.random.default_rng(1), t_end / steps
+        scaled, s = tuple(k * h / 2 for k in c), sigma[:, None] * h**0.5
+        x = np.repeat(start[:, None], paths, axis=1)
+        z, factor = np.empty_like(x), np.empty_like(x)
+        for _ in range(steps):
+            rng.standard_normal(out=z)
+            np.multiply(s * s / 2, z, out=factor)
+            factor += s
+            factor *= z
+            factor += 1 - s * s / 2
+            half = np.array(_drift(x[0], x[1], x[2], x[3], x[4], scaled))
+            x *= factor
+            x += half
+            y = x + half
+            for row, move in zip(x, _drift(y[0], y[1], y[2], y[3], y[4], scaled), strict=True):
+                row += move
+        return x.T
+
+    return solve
+
+
 def numba_loop(scenario: Scenario) -> Solver:
     """Milstein's scheme one path at a time, in scalars, with `np.random.Generator`."""
     c, sigma, start = _constants(scenario)
@@ -98,10 +124,11 @@ def numba_loop(scenario: Scenario) -> Solver:
     )
 
 
-def diffrax_vmap(scenario: Scenario) -> Solver:
+def diffrax_vmap(scenario: Scenario, heun_to: float | None = None) -> Solver:
     """Euler's scheme under jit and vmap, with diffrax's fastest noise and a diagonal operator.
 
-    Euler's step does less work than Milstein's, so this choice favours diffrax.
+    Euler's step does less work than Milstein's, so this choice favours diffrax. With `heun_to`, it
+    is diffrax's Heun up to that time, with the drift that turns Stratonovich's reading into Itô's.
     """
     import jax
 
@@ -111,18 +138,19 @@ def diffrax_vmap(scenario: Scenario) -> Solver:
 
     c, sigma, start = _constants(scenario)
 
+    mend, solver = (sigma**2 / 2, diffrax.Heun()) if heun_to else (0, diffrax.Euler())
+
     def one(key: Any, steps: int) -> Any:
+        dt = heun_to / steps if heun_to else DT
         terms: Any = diffrax.MultiTerm(
-            diffrax.ODETerm(lambda t, y, _: jax.numpy.stack(_drift(*y, c))),  # type: ignore[call-arg]
+            diffrax.ODETerm(lambda t, y, _: jax.numpy.stack(_drift(*y, c)) - mend * y),  # type: ignore[call-arg]
             diffrax.ControlTerm(
                 lambda t, y, _: lineax.DiagonalLinearOperator(sigma * y),
                 diffrax.UnsafeBrownianPath((5,), key),
             ),
         )
         options = {"adjoint": diffrax.ForwardMode(), "max_steps": steps + 1, "throw": False}
-        return diffrax.diffeqsolve(terms, diffrax.Euler(), 0, steps * DT, DT, start, **options).ys[
-            0
-        ]
+        return diffrax.diffeqsolve(terms, solver, 0, steps * dt, dt, start, **options).ys[0]
 
     many = jax.jit(jax.vmap(one, (0, None)), static_argnums=1)
     return lambda paths, steps: np.asarray(many(jax.random.split(jax.random.key(1), paths), steps))

@@ -29,6 +29,12 @@ def test_a_star_import_still_brings_every_released_name(place):
     assert set(RELEASED[place].split()) <= set(found)
 
 
+def test_a_file_that_held_a_public_name_still_gives_it():
+    exec("from epilib.analysis.arrival import disease_free", found := {})
+    exec("from epilib.analysis.invasion import InvasionRate, invasion_rate", found)
+    assert found["disease_free"] is import_module("epilib").disease_free
+
+
 @pytest.mark.parametrize("place", MOVED)
 def test_the_old_place_gives_the_very_object_of_the_new(place):
     for name, home in moved_from(place).items():

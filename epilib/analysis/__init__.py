@@ -1,9 +1,10 @@
 """What can be said about any model: equilibria, R0, Itô's formula, thresholds, stationary laws."""
 
+import sys
 from functools import partial
 
 from epilib import _moved
-from epilib.analysis.arrival import disease_free
+from epilib.analysis.disease_free_state import disease_free
 from epilib.analysis.equilibrium import Equilibria, Equilibrium, equilibria
 from epilib.analysis.errors import AnalysisError, AnalysisWarning
 from epilib.analysis.invasion import InvasionRate, invasion_rate
@@ -36,3 +37,5 @@ __all__ = [
 
 __all__ += list(_moved.moved_from(__name__))
 __getattr__ = partial(_moved.find_moved, __name__)
+# The file that held `disease_free` can still be imported under its old name.
+arrival = sys.modules[f"{__name__}.arrival"] = sys.modules[disease_free.__module__]

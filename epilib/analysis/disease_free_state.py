@@ -1,13 +1,15 @@
-"""Where the population settles without the infection."""
+"""Where the population settles without the infection: the state at which a first case arrives."""
 
 from collections.abc import Iterable
 from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from epilib.analysis.errors import AnalysisError
 from epilib.analysis.matrices import (
+    ByName,
     barely_infected,
     counters,
     dependence,
@@ -21,7 +23,11 @@ from epilib.analysis.matrices import (
     zero_if_undefined,
 )
 from epilib.analysis.ode import Solution
+from epilib.analysis.timing import bare, clocked, long_run_form
 from epilib.model import Model, Scenario
+from epilib.model.expansion import expanded
+from epilib.model.scenario import require_scenario, start_of
+from epilib.model.symbols import known
 from epilib.model.transfers import feeding_compartments, handed_back
 
 
@@ -43,17 +49,15 @@ def without_infection(model: Model) -> tuple[sp.ImmutableMatrix, sp.ImmutableMat
 
 def without_cases(scenario: Scenario) -> np.ndarray:
     """Return the initial state with its cases handed back, and with its conserved totals."""
-    model, given = scenario.model, np.array(list(scenario.initial.values()))
+    model, given = scenario.model, start_of(scenario)
     x, idle = np.array(handed_back(model, list(given))), counters(scenario)
     rows = [i for i, s in enumerate(model.states) if s not in idle]
     totals = np.zeros((len(x), len(x)))
     found = moves_and_totals(scenario, rows, np.full(len(x), np.abs(given).max() or 1.0))[1]
     totals[: found.shape[1], rows] = np.where(np.abs(found.T) > 1e-13, found.T, 0)
     sick, owed = [model.index(s) for s in model.infected], totals @ (given - x)
-    if (
-        not totals[:, sick].any()
-        or (np.abs(owed) <= 1e-9 * np.abs(totals) @ np.abs(given - x)).all()
-    ):
+    settled = np.abs(owed) <= 1e-9 * np.abs(totals) @ np.abs(given - x)
+    if not totals[:, sick].any() or settled.all():
         return x
     # The flows do not show the whole of some total, such as S + 2 I, so the equations decide.
     takers = sorted({i for s in model.infected for i in feeding_compartments(model, s)})
@@ -156,3 +160,131 @@ def require_continuous(scenario: Scenario, x: np.ndarray) -> None:
             f"The model cannot be linearised at the disease-free state: a rate of {name!r} "
             "jumps when the first case appears. Make it continuous, as with Min(r * I, capacity)."
         )
+
+
+def cycle(
+    scenario: Scenario, drift: sp.ImmutableMatrix, start: np.ndarray, period: float
+) -> tuple[np.ndarray, bool]:
+    """Return the state at time 0 of the cycle that `start` tends to. The last state is the clock.
+
+    Say too whether every push decays, which it does not where a total is conserved.
+    """
+    rows, x = [i for i, rate in enumerate(drift[:-1]) if rate != 0], start.copy()
+
+    def turn(x: np.ndarray) -> Solution:
+        return Solution(scenario, drift, x, np.array([period]), depth=1e-20)
+
+    for _ in range(100 if rows else 0):
+        solution = turn(x)
+        after, unit = solution.values[rows, 0], np.where(solution.peak > 0, solution.peak, 1)[rows]
+        pushes = np.eye(len(x))[rows] * 1e-5 * unit[:, None]
+        pull = (
+            np.array([(turn(x + push).values[rows, 0] - after) / unit for push in pushes]).T / 1e-5
+        )
+        pull -= np.eye(len(rows))
+        basis = orthonormal_basis(np.where(np.abs(pull) > 1e-8, pull, 0), 1e-7)
+        local, gap = basis.T @ pull @ basis, (after - x[rows]) / unit
+        # Newton's step spares the many periods that slow births and deaths would need.
+        shift = basis @ np.linalg.lstsq(local, -basis.T @ gap)[0]
+        nearer = x[rows] + unit * shift
+        attracts = (np.abs(np.linalg.eigvals(local) + 1) < 1).all()
+        inside = (nearer > -1e-6 * unit)[np.array(scenario.model.bounded)[rows]].all()
+        if np.abs(gap).max() < 1e-9 and (np.abs(shift).max() < 1e-7 or not attracts):
+            return x, basis.shape[1] == len(rows)
+        nearer[np.abs(nearer) < 1e-9 * unit] = 0
+        lowest = np.where(scenario.model.bounded, 0, -np.inf)[rows]
+        x[rows] = lowest.clip(nearer) if attracts and inside else after
+    if not rows:
+        return x, True
+    raise AnalysisError(
+        f"Without the infection, {scenario.model.names[rows[np.abs(gap).argmax()]]!r} does not "
+        "settle on a cycle with the period of the rates. Check its births and deaths."
+    )
+
+
+class Arrival(NamedTuple):
+    """Two views of a scenario's long run. With a `period`, the last state of each is the clock."""
+
+    #: The flows alone, and their disease-free state.
+    flows: Scenario
+    rest: np.ndarray
+    #: The expanded scenario, with all its noise.
+    whole: Scenario
+    period: float | None
+
+    @property
+    def whole_rest(self) -> np.ndarray:
+        """The disease-free state of `whole`, with each driver at its start."""
+        rest = dict(zip(self.flows.model.names, self.rest, strict=True))
+        return np.array([rest.get(name, 0.0) for name in self.whole.model.names])
+
+
+def _settled(scenario: Scenario) -> Scenario:
+    """Return the scenario of the long run, with the population that earlier rates leave behind."""
+    late, since = long_run_form(scenario, seasons=True)
+    if not since:
+        return late
+    early = clocked(bare(scenario))
+    drift = without_infection(early.model)[0]
+    if not drift.has(scenario.model.time):
+        return late
+    x = Solution(early, drift, without_cases(early), np.array([since]), depth=1e-20).values[:, 0]
+    return late.replace(dict(zip(late.model.names, x.tolist(), strict=False)))
+
+
+def arrival(scenario: Scenario, at: Any = None) -> Arrival:
+    """Return the long run; or with `at`, the start, or the long run of one moment's rates."""
+    if isinstance(at, str):
+        known(at, ["start"], "at is a time, or")
+    moment = 0 if at == "start" else at
+    scenario = _settled(scenario) if at is None else require_scenario(scenario).at(moment)
+    period = None if scenario.model.time is None else scenario.evaluate(scenario.model.period)
+    flows, whole = clocked(bare(scenario)), clocked(expanded(scenario))
+    model, x = flows.model, without_cases(flows)
+    felt = [s for s in felt_by_cases(whole.model) if s in scenario.model.states]
+    free = without_infection(model)[0]
+    require_no_imports(flows, x)
+    if period and free[[model.index(s) for s in felt], :].has(scenario.model.time):
+        drift = [rate if s in felt else 0 for s, rate in zip(model.states, free, strict=True)]
+        x = cycle(flows, sp.ImmutableMatrix([*drift[:-1], 1]), x, period)[0]
+    elif at != "start":
+        x = resting_state(flows, felt)
+    result = Arrival(flows, x, whole, period)
+    if whole.model is not model:
+        require_no_imports(whole, result.whole_rest)
+    require_continuous(flows, x)
+    return result
+
+
+def disease_free(scenario: Scenario) -> dict[str, float]:
+    """Find the state at which the noise-free population settles without the infection.
+
+    The initial cases are first handed back to the susceptible compartments that feed them, so a
+    closed population keeps the total of its initial state.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        The model, its parameters and its initial state.
+
+    Returns
+    -------
+    dict
+        The value of each compartment.
+
+    Raises
+    ------
+    AnalysisError
+        If cases arise without cases, or the population does not settle.
+    """
+    flows = bare(_settled(scenario))
+    model = flows.model
+    if without_infection(model)[0].has(*model.clock):
+        raise AnalysisError(
+            "Without the infection the population changes with the season, and never rests. "
+            "Follow it with noise_free, or ask about one moment t with scenario.at(t)."
+        )
+    if model.time is not None:
+        require_no_imports(timed := clocked(flows), without_cases(timed))
+    x = resting_state(flows.at(0), model.states)
+    return ByName(zip(model.names, x.tolist(), strict=True))

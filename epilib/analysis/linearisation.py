@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from epilib.analysis.disease_free_state import without_infection
+from epilib.analysis.disease_free_state import cycle, without_infection
 from epilib.analysis.errors import AnalysisError
 from epilib.analysis.ito import generator
 from epilib.analysis.matrices import (
@@ -19,11 +19,13 @@ from epilib.analysis.matrices import (
     state_function,
     upstream,
     with_jumps,
+    zeros,
 )
+from epilib.analysis.ode import Solution
 from epilib.model import Flow, Model, Scenario
 from epilib.model.drivers import Jump
 from epilib.model.expansion import averaged_over, regime_shares
-from epilib.model.scenario import scenario_from
+from epilib.model.scenario import scenario_from, start_of
 
 
 def from_equations(
@@ -105,8 +107,7 @@ def subsystem(model: Model, states: tuple[sp.Symbol, ...]) -> Model:
 
 def _without_idle_noise(scenario: Scenario) -> Model:
     model = scenario.model
-    zeros = {s: sp.S.Zero for s in model.parameters if scenario.parameters[s.name] == 0}
-    rows = model.drift.row_join(with_jumps(model)[:, 1:].xreplace(zeros))
+    rows = model.drift.row_join(with_jumps(model)[:, 1:].xreplace(zeros(scenario)))
     return from_equations(model, model.states, rows, model.infected)
 
 
@@ -114,10 +115,7 @@ def _vacant(scenario: Scenario, rest: np.ndarray) -> tuple[sp.Symbol, ...]:
     """Return the states that stay empty without the disease, like R in SIRS."""
     model = scenario.model
     rows = sp.ImmutableMatrix.hstack(*without_infection(model))
-    rates, sick = (
-        state_function(scenario, rows),
-        np.array([s in model.infected for s in model.states]),
-    )
+    rates, sick = state_function(scenario, rows), np.isin(model.names, [*map(str, model.infected)])
     elsewhere, empty = (np.abs(rest) + (rest == 0)) * np.linspace(1.1, 1.4, len(rest)), rest == 0
     for _ in rest:
         empty &= sick | ~np.nan_to_num(rates(np.where(empty, 0, elsewhere))).any(axis=1)
@@ -146,7 +144,7 @@ def linearised(
     for block in groups:
         k, rows = len(block.infected), with_jumps(block)
         system = scenario_from(block, scenario, at, dict.fromkeys(block.names[:k], 1.0))
-        x, rates = np.array(list(system.initial.values())), state_function(system, rows)
+        x, rates = start_of(system), state_function(system, rows)
         if not np.isfinite(values := rates(x)).all():
             raise _no_slope(block.states[np.isfinite(values).all(axis=1).argmin()])
         # A noise that vanishes at rest is left with the rounding of its terms.
@@ -174,11 +172,8 @@ def log_growth(model: Model, weights: tuple[sp.Symbol, ...] = ()) -> sp.Expr:
     Any positive `weights` on the infected compartments give the same mean.
     """
     if len(model.infected) == 1:
-        return (
-            generator(model, sp.log(model.infected[0]))
-            .xreplace({model.infected[0]: sp.S.One})
-            .xreplace({sp.zoo: -sp.oo})
-        )
+        drift = generator(model, sp.log(model.infected[0]))
+        return drift.xreplace({model.infected[0]: sp.S.One}).xreplace({sp.zoo: -sp.oo})
     power = 2 if mixes_signs(model) else 1
     terms = zip_longest(model.infected, weights, fillvalue=1)
     return generator(model, sp.log(sum((s * w) ** power for s, w in terms)) / power)
@@ -250,3 +245,31 @@ def is_affine(exprs: Iterable[sp.Expr], states: Sequence[sp.Symbol]) -> bool:
     if not states:
         return True
     return all(e.is_polynomial(*states) for e in column) and not slopes(column, states).has(*states)
+
+
+@lru_cache(maxsize=256)
+def _normalised(model: Model) -> Model:
+    """Return equations in which the cases keep their length, and a first state holds its log."""
+    size, cases = sp.Symbol("log of the size"), sp.Matrix(model.infected)
+    rate = cases.dot(model.drift[: len(cases), :]) / cases.dot(cases)
+    flows = [*model.flows, Flow(None, size, rate), *(Flow(x, None, rate * x) for x in cases)]
+    return Model([size, *model.states], [], flows, signed=[size, *model.infected, *model.signed])
+
+
+def floquet_exponent(system: Scenario, period: float) -> tuple[float, bool]:
+    """Return the growth rate of the cases of a linear system, whose noise is left out.
+
+    Its infected states come first and its clock last. The second result is that of `cycle`.
+    """
+    model, k = system.model, len(system.model.infected)
+    others = sp.ImmutableMatrix([0] * k + list(model.drift[k:]))
+    x, attracts = cycle(system, others, start_of(system), period)
+    unit = _normalised(model)
+    case = scenario_from(unit, system, {unit.names[0]: 0.0})
+    starts = (np.concatenate([[0], first, x[k:]]) for first in np.eye(k))
+    ends = np.array(
+        [Solution(case, unit.drift, s, np.array([period])).values[:, 0] for s in starts]
+    )
+    logs, directions = ends[:, 0], ends[:, 1 : k + 1]
+    monodromy = directions.T * np.exp(logs - logs.max())
+    return float(logs.max() + np.log(np.abs(np.linalg.eigvals(monodromy)).max())) / period, attracts

@@ -7,9 +7,10 @@ import numpy as np
 
 from epilib.engine import Estimate, Run
 from epilib.engine.grid import Grid, positive
-from epilib.engine.job import Job
-from epilib.engine.request import grid_for, horizon_of
+from epilib.engine.job import Job, grid_for
+from epilib.engine.schemes import read_scheme
 from epilib.engine.simulation import run_job
+from epilib.engine.step_size import horizon_of
 from epilib.model import Scenario, render
 from epilib.model.expansion import visible_names
 from epilib.model.symbols import Name, number, whole
@@ -108,11 +109,12 @@ def long_run(
     too_late = ValueError(f"burn_in={start:g} must be 0 or more, and leave two saved times.")
     if not 0 <= start < t_end:
         raise too_late
-    horizon = horizon_of(scenario, scheme, t_end, save_every, start, size)
+    kind, size = read_scheme(scheme, size)
+    horizon = horizon_of(scenario, kind, size, t_end, save_every, start)
     grid = grid_for(horizon, dt, save_every, 2000)
     if save_every is None:
         grid = Grid(t_end, grid.dt, grid.steps, max(1, grid.steps // 2000))
     if (grid.times() >= start).sum() < 2:
         raise too_late
-    job = Job(scenario, grid, seed, scheme, threads, on_exit, tally=True, size=size)
+    job = Job(scenario, grid, seed, kind, threads, on_exit, size, tally=True)
     return LongRun(run_job(job, paths, horizon if check_step and dt is not None else None), start)

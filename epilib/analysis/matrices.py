@@ -8,14 +8,11 @@ import numpy as np
 import sympy as sp
 
 from epilib.model import Model, Scenario
-from epilib.model.calculus import derivative, without_mod
-from epilib.model.scenario import numbers
-from epilib.model.symbols import Name, known, machine_numbers
+from epilib.model.scenario import numbers, numeric_formulas
+from epilib.model.symbols import Name, derivative, known
 
 
-def drift_and_diffusion(
-    model: Model, states: Iterable[sp.Symbol] | None = None
-) -> sp.ImmutableMatrix:
+def drift_and_diffusion(model: Model, states: Any = None) -> sp.ImmutableMatrix:
     """Return the drift beside the diffusion, with a row for each of `states`; by default all."""
     rows = slice(None) if states is None else [model.index(state) for state in states]
     return model.drift.row_join(model.diffusion)[rows, :]
@@ -118,17 +115,6 @@ def zero_if_undefined(values: np.ndarray) -> np.ndarray:
     return np.nan_to_num(values, posinf=0, neginf=0)
 
 
-@lru_cache(maxsize=256)
-def _compiled(
-    model: Model, matrix: sp.ImmutableMatrix, more: tuple[sp.Symbol, ...]
-) -> Callable[..., Any]:
-    symbols = (*model.states, *more, *model.parameters)
-    slots = {s: sp.Symbol(f"v{i}") for i, s in enumerate(symbols)}
-    return sp.lambdify(
-        list(slots.values()), machine_numbers(without_mod(matrix)).xreplace(slots), "numpy"
-    )
-
-
 def state_function(
     scenario: Scenario, matrix: sp.ImmutableMatrix, more: tuple[sp.Symbol, ...] = ()
 ) -> StateFunction:
@@ -136,15 +122,15 @@ def state_function(
 
     A scenario with a series must have a clock, as its last state.
     """
-    function = _compiled(scenario.model, matrix, more)
-    fixed, timed, clock = numbers(scenario), bool(scenario.series), len(scenario.initial) - 1
+    needed, function = numeric_formulas(sp.Tuple(*matrix))
+    names = [*scenario.initial, *map(str, more), *scenario.parameters]
+    places, fixed, timed = list(map(names.index, needed)), numbers(scenario), bool(scenario.series)
 
+    @np.errstate(all="ignore")
     def at(x: Any) -> np.ndarray:
-        parameters = numbers(scenario, x[clock]) if timed else fixed
-        with np.errstate(all="ignore"):
-            return np.asarray(function(*np.asarray(x, float), *parameters), float).reshape(
-                matrix.shape
-            )
+        parameters = numbers(scenario, x[len(scenario.initial) - 1]) if timed else fixed
+        values = np.concatenate([x, parameters])
+        return np.array(function(*values[places]), float).reshape(matrix.shape)
 
     return at
 
@@ -155,12 +141,23 @@ def orthonormal_basis(vectors: np.ndarray, least: float = 1e-11) -> np.ndarray:
     return basis[:, sizes > least * sizes.max(initial=0)]
 
 
+def zeros(scenario: Scenario) -> dict[sp.Symbol, sp.Expr]:
+    """Return the parameters that are zero, for substitution."""
+    return {s: sp.S.Zero for s in scenario.model.parameters if scenario.parameters[s.name] == 0}
+
+
 def counters(scenario: Scenario) -> tuple[sp.Symbol, ...]:
     """Return the uninfected states on which no rate depends, such as a count of all cases."""
-    model = scenario.model
-    zeros = {s: sp.S.Zero for s in model.parameters if scenario.parameters[s.name] == 0}
-    felt = model.drift.xreplace(zeros).free_symbols | set(model.infected)
-    return tuple(state for state in model.states if state not in felt)
+    felt = scenario.model.drift.xreplace(zeros(scenario)).free_symbols | set(
+        scenario.model.infected
+    )
+    return tuple(state for state in scenario.model.states if state not in felt)
+
+
+def complement(vectors: np.ndarray) -> np.ndarray:
+    """Return an orthonormal basis of the totals that some moves, of size near 1, keep."""
+    basis, sizes, _ = np.linalg.svd(vectors)
+    return basis[:, np.count_nonzero(sizes > 1e-9) :]
 
 
 def moves_and_totals(
@@ -179,4 +176,4 @@ def moves_and_totals(
     moves = moves / np.where(largest > 0, largest, 1)
     reach = np.abs(moves).max(axis=1, keepdims=True)
     basis = np.linalg.qr(reach * orthonormal_basis(moves / np.where(reach > 0, reach, 1)))[0]
-    return basis, np.linalg.svd(basis)[0][:, basis.shape[1] :]
+    return basis, complement(basis)

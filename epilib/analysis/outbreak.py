@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from epilib.analysis.arrival import arrival
-from epilib.analysis.disease_free_state import felt_by_cases, without_infection
+from epilib.analysis.disease_free_state import arrival, felt_by_cases, without_infection
 from epilib.analysis.errors import AnalysisError, AnalysisWarning
 from epilib.analysis.matrices import slopes, state_function
 from epilib.analysis.ode import Solution
@@ -41,12 +40,8 @@ class _Branching:
         self.flows = [f for f in model.flows if f.source in sick or f.target in sick]
         rates = sp.ImmutableMatrix(len(self.flows), 1, [flow.rate for flow in self.flows])
         self._slopes = state_function(self.scenario, slopes(rates, sick, sick))
-        self.leaves, self.enters = (
-            np.array([[getattr(f, end) == s for s in sick] for f in self.flows], float).reshape(
-                -1, len(sick)
-            )
-            for end in ("source", "target")
-        )
+        signs = np.array([[f.sign(s) for s in sick] for f in self.flows]).reshape(-1, len(sick))
+        self.leaves, self.enters = 1.0 * (signs < 0), 1.0 * (signs > 0)
         self.begets = self.enters * (1 - self.leaves.sum(axis=1, keepdims=True))
 
     def rates(self, t: float) -> np.ndarray:

@@ -9,13 +9,12 @@ from itertools import pairwise
 import numpy as np
 import sympy as sp
 
-from epilib.analysis.arrival import Arrival, arrival
-from epilib.analysis.disease_free_state import without_cases
+from epilib.analysis.disease_free_state import Arrival, arrival, without_cases
 from epilib.analysis.errors import AnalysisError, AnalysisWarning
-from epilib.analysis.floquet import floquet_exponent
-from epilib.analysis.linearisation import linearised
+from epilib.analysis.linearisation import floquet_exponent, linearised
 from epilib.analysis.matrices import slopes, state_function
 from epilib.model import Flow, Model, Scenario
+from epilib.model.declaration import derived
 from epilib.model.messages import warn
 from epilib.model.scenario import scenario_from
 from epilib.model.transfers import origins
@@ -77,7 +76,7 @@ def _periodic(found: Arrival, new: list[Flow], period: float) -> float:
 
     model, share = found.flows.model, sp.Symbol("share of the infections")
     removed = [Flow(flow.target, None, (1 - share) * flow.rate) for flow in new]
-    thinned = Model(model.states, model.infected, [*model.flows, *removed], signed=model.signed)
+    thinned = derived(model, flows=[*model.flows, *removed], noise=())
     clock = model.states[-1]
 
     @cache
@@ -113,11 +112,9 @@ def _warn_of_convention(found: Arrival, new: list[Flow], value: float) -> None:
     """Warn if R0 hangs on an unmarked flow that takes no susceptible, such as shedding."""
     model = found.flows.model
     people = model.states[:-1] if found.period else model.states
+    unmarked = [flow for flow in new if flow.infection is None and flow.source is None]
     doubtful = [
-        flow
-        for flow in new
-        if flow.infection is None and flow.source is None
-        if not slopes(sp.ImmutableMatrix([flow.rate]), people).has(*people)
+        f for f in unmarked if not slopes(sp.ImmutableMatrix([f.rate]), people).has(*people)
     ]
     for left_out in (doubtful, *([flow] for flow in doubtful)) if doubtful else ():
         with suppress(AnalysisError):
@@ -140,11 +137,8 @@ def warn_if_nobody_is_left(found: Arrival) -> None:
     if not gone:
         return
     # Births of cases from cases need no susceptible, and do not count here.
-    new = [
-        f
-        for f in _new_infections(model)
-        if f.rate.free_symbols & set(model.states) - set(model.infected)
-    ]
+    healthy = set(model.states) - set(model.infected)
+    new = [flow for flow in _new_infections(model) if flow.rate.free_symbols & healthy]
     with suppress(AnalysisError):
         if _radius(scenario, new, x) < 1e-6 * _radius(scenario, new, start):
             value = _radius(scenario, _new_infections(model), start)

@@ -81,10 +81,8 @@ def diagram(model: Model | Scenario) -> Axes:
                 taken.append([])
             taken[level].append((low, high))
             # Higher arrows leave nearer to the middle of a box, so they cross no lower one there.
-            y, inset = (
-                _BOX + _LEVEL * (level + 0.8),
-                (1 if a < b else -1) * 0.17 / (level + 1) ** 1.2,
-            )
+            y = _BOX + _LEVEL * (level + 0.8)
+            inset = (1 if a < b else -1) * 0.17 / (level + 1) ** 1.2
             corners = [(a + inset, _BOX), (a + inset, y), (b - inset, y), (b - inset, _BOX)]
             arrow(corners, rate, ((a + b) / 2, y + 0.02), high - low - 0.4)
     for state, x in place.items():

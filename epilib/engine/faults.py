@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from epilib.engine.generate.program import program
+from epilib.engine.generate.program import rough
 from epilib.engine.grid import Grid
 from epilib.engine.results.run import Exit
+from epilib.engine.schemes import Scheme
 from epilib.model import Model
 from epilib.model.counts import MOST_PEOPLE, moves
 from epilib.model.messages import warn
@@ -22,7 +23,7 @@ class DomainWarning(RuntimeWarning):
 class FaultReport:
     """Reads the `layout.FAULT` records of one request, and warns of them once at most."""
 
-    def __init__(self, model: Model, grid: Grid, scheme: str, on_exit: str) -> None:
+    def __init__(self, model: Model, grid: Grid, scheme: type[Scheme], on_exit: str) -> None:
         self.model, self.names, self.grid, self.scheme = model, model.names, grid, scheme
         self.on_exit = known(on_exit, ("warn", "raise", "record"), "on_exit")
         self._warned = False
@@ -55,7 +56,7 @@ class FaultReport:
             "about one case"
         )
         # A root of a negative value is undefined, so such a compartment cannot be signed.
-        if set(rows) & set(program(self.model).rough):
+        if set(rows) & set(rough(self.model)):
             return f"Let it fade with {names}: {fade}."
         return f"If {names} may be negative, give Model(signed=[{names}]). If not, {fade}."
 
@@ -107,7 +108,7 @@ class FaultReport:
         self.require_sound_flows(faults, first)
         negative = self._earliest(faults, "negative", first)
         broken = self._earliest(faults, "broken", first)
-        positive = self.scheme == "positive"
+        name, positive = self.scheme.name, self.scheme.caution > 0
         if self.on_exit == "record" and not positive and (keeps_paths or not broken):
             return
         if broken:
@@ -129,10 +130,10 @@ class FaultReport:
             return
         message = (
             f"The model's own noise does not vanish at zero in {negative}, so its exact solution "
-            "goes negative. The positive scheme holds that noise back there, for all the "
+            f"goes negative. The {name} scheme holds that noise back there, for all the "
             "compartments that share it, which can bias results. " + self._mend(faults)
             if positive
-            else f"The {self.scheme} scheme left the domain: it first went negative in {negative}. "
+            else f"The {name} scheme left the domain: it first went negative in {negative}. "
             "Use scheme='positive' or a smaller dt, or on_exit='record' to study such paths."
         )
         if self.on_exit == "raise":

@@ -4,16 +4,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epilib.engine.grid import Grid
-from epilib.engine.job import Job
+from epilib.engine.job import Job, grid_for
 from epilib.engine.memory import require_memory
-from epilib.engine.request import grid_for, horizon_of, judge_step
 from epilib.engine.results.run import Run
 from epilib.engine.results.summary import PILOT, Summary
-from epilib.engine.schemes import COUNTING, SCHEMES
-from epilib.engine.step_size import Horizon
+from epilib.engine.schemes import read_scheme
+from epilib.engine.step_size import Horizon, horizon_of
 from epilib.model import Scenario
 from epilib.model.expansion import visible_names
-from epilib.model.symbols import known, number, whole
+from epilib.model.symbols import number, whole
 
 
 def run_job(job: Job, paths: int, judged: Horizon | None, given: np.ndarray | None = None) -> Run:
@@ -24,9 +23,7 @@ def run_job(job: Job, paths: int, judged: Horizon | None, given: np.ndarray | No
         f"Keeping {paths:,} paths x {grid.size:,} times x {len(names)} compartments",
         "Keep fewer times with save_every, or use summarize, which keeps no paths.",
     )
-    if judged:
-        judge_step(judged, job)
-    with job.start(paths) as report:
+    with job.start(paths, judged) as report:
         batch = job.run(0, paths, report, given)
     job.faults.check(batch.faults)
     values, n = job.visible(batch.values), len(job.scenario.initial)
@@ -35,7 +32,7 @@ def run_job(job: Job, paths: int, judged: Horizon | None, given: np.ndarray | No
         t=grid.times(),
         values=values[:, :n],
         dt=grid.dt,
-        scheme=job.scheme,
+        scheme=job.scheme.name,
         seed=job.seed,
         exits=job.faults.exits(batch.faults),
         size=job.size,
@@ -62,7 +59,7 @@ def simulate(
     """Simulate paths of the model.
 
     A seed fixes every path bit for bit, whatever `threads`, `save_every` and the number of other
-    paths. For the same seed and `dt`, the three schemes for white noise follow one Brownian motion.
+    paths. For the same seed and `dt`, the four schemes for white noise follow one Brownian motion.
 
     Parameters
     ----------
@@ -83,10 +80,13 @@ def simulate(
     save_every : float, optional
         The time between saved states, a whole number of steps; by default every step, or at most
         10,000 of a chosen step's. Times 0 and `t_end` are always saved.
-    scheme : {"positive", "milstein", "euler", "gillespie", "binomial"}
+    scheme : {"positive", "heun", "milstein", "euler", "gillespie", "binomial"}
         Euler's scheme has strong order 1/2. Milstein's has 1 if ``model.noise_commutes`` and 1/2
         if not. "positive" is Milstein's with any risky step halved along its Brownian bridge, so
         that no compartment goes negative. All have weak order 1 for smooth coefficients.
+
+        "heun" is "positive" with a correction that gives the drift order 2. Where the noise is
+        weak, it reaches the same accuracy in far fewer steps. The noise's error keeps order 1.
 
         The last two move whole people along the flows, and refuse white noise, jumps and signed
         states. Gillespie's method is exact, takes every event in turn, and needs rates that are
@@ -125,10 +125,10 @@ def simulate(
     StepWarning
         If a given `dt` moves a mean or that growth rate by more than about 10%.
     """
-    paths = whole(paths, "paths")
-    horizon = horizon_of(scenario, scheme, t_end, save_every, size=size)
+    paths, (kind, size) = whole(paths, "paths"), read_scheme(scheme, size)
+    horizon = horizon_of(scenario, kind, size, t_end, save_every)
     grid = grid_for(horizon, dt, save_every, 10_000)
-    job = Job(scenario, grid, seed, scheme, threads, on_exit, tally=True, size=size)
+    job = Job(scenario, grid, seed, kind, threads, on_exit, size, tally=True)
     return run_job(job, paths, horizon if check_step and dt is not None else None)
 
 
@@ -162,7 +162,7 @@ def replay(
     -------
     Run
     """
-    if scheme in COUNTING:
+    if (kind := read_scheme(scheme, None)[0]).counts:
         raise ValueError(f"The {scheme} scheme follows no Brownian motion. Repeat it by its seed.")
     given = np.require(increments, float, ["C", "W"])
     if given.ndim != 3 or 0 in given.shape[:2] or not np.isfinite(given).all():
@@ -170,36 +170,10 @@ def replay(
             f"increments must be finite, of shape (paths, steps, noises); got {given.shape}."
         )
     grid = Grid.of(given.shape[1] * number(dt, "dt"), dt, save_every)
-    job = Job(
-        scenario, grid, seed, known(scheme, SCHEMES, "The scheme"), threads, on_exit, tally=True
-    )
+    job = Job(scenario, grid, seed, kind, threads, on_exit, tally=True)
     if given.shape[2] != (noises := job.system.model.diffusion.cols):
         raise ValueError(f"The model has {noises} noises, but increments has {given.shape[2]}.")
     return run_job(job, len(given), None, given)
-
-
-def _summarize(job: Job, paths: int, judged: Horizon | None) -> Summary:
-    width = len(visible_names(job.scenario.model)) * job.grid.size
-    require_memory(
-        4 * min(paths + 2, PILOT) * width,
-        f"Summarising {job.grid.size:,} times",
-        "Keep fewer times with save_every.",
-    )
-    if judged:
-        judge_step(judged, job)
-    # The grouping depends on the request alone, so rounding is the same on any thread count.
-    group = PILOT * min(16, max(1, 2000 // width))
-    with job.start(paths) as report:
-        batch = job.run(0, min(paths, PILOT), report)
-        job.faults.check(batch.faults, keeps_paths=False)
-        summary = Summary(job.scenario, job.grid, job.seed, job.visible(batch.values), job.size)
-        for first in range(PILOT, paths, group):
-            # One batch goes before the next arrives.
-            del batch
-            batch = job.run(first, min(group, paths - first), report)
-            job.faults.check(batch.faults, first, keeps_paths=False)
-            summary._add(job.visible(batch.values))
-    return summary
 
 
 def summarize(
@@ -230,8 +204,26 @@ def summarize(
     -------
     Summary
     """
-    paths = whole(paths, "paths")
-    horizon = horizon_of(scenario, scheme, t_end, save_every, size=size)
+    paths, (kind, size) = whole(paths, "paths"), read_scheme(scheme, size)
+    horizon = horizon_of(scenario, kind, size, t_end, save_every)
     grid = grid_for(horizon, dt, save_every, 1000)
-    job = Job(scenario, grid, seed, scheme, threads, on_exit, size=size)
-    return _summarize(job, paths, horizon if check_step and dt is not None else None)
+    job = Job(scenario, grid, seed, kind, threads, on_exit, size)
+    width = len(visible_names(job.scenario.model)) * grid.size
+    require_memory(
+        4 * min(paths + 2, PILOT) * width,
+        f"Summarising {grid.size:,} times",
+        "Keep fewer times with save_every.",
+    )
+    # The grouping depends on the request alone, so rounding is the same on any thread count.
+    group = PILOT * min(16, max(1, 2000 // width))
+    with job.start(paths, horizon if check_step and dt is not None else None) as report:
+        batch = job.run(0, min(paths, PILOT), report)
+        job.faults.check(batch.faults, keeps_paths=False)
+        summary = Summary(job.scenario, grid, job.seed, job.visible(batch.values), job.size)
+        for first in range(PILOT, paths, group):
+            # One batch goes before the next arrives.
+            del batch
+            batch = job.run(first, min(group, paths - first), report)
+            job.faults.check(batch.faults, first, keeps_paths=False)
+            summary._add(job.visible(batch.values))
+    return summary

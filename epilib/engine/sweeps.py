@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import Executor, Future
-from concurrent.futures import wait as wait_for
+from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
-from uuid import uuid4
 
 import numpy as np
 
-from epilib.engine.progress import progress
+from epilib.engine.progress import progress, results
 from epilib.model import Scenario
 from epilib.model.scenario import require_scenario
 from epilib.model.symbols import by_name, number
@@ -66,10 +65,8 @@ class Sweep:
         return self.to_frame().to_html(max_rows=12, index=False, float_format="{:.4g}".format)
 
 
-def _quietly(function: Callable[[Scenario], Any], scenario: Scenario, _: str) -> Any:
-    # A worker's own bar would be drawn over the sweep's.
-    with progress(1, "point", quiet=True):
-        return function(scenario)
+def _at(function: Callable[[Scenario], Any], scenario: Scenario, watch: Any) -> Any:
+    return function(scenario)
 
 
 def sweep(
@@ -112,26 +109,15 @@ def sweep(
         raise ValueError("The grid is empty. Give one like {'beta': [0.1, 0.2]}.")
     points = [dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values())]
     cases = [scenario.replace(point) for point in points]
-    results = np.empty(len(cases), object)
-    futures: list[Future[Any]] = []
-    try:
-        if executor is not None:
-            # Dask runs equal calls only once, and remembers a cancelled one. A token parts them.
-            futures.extend(executor.submit(_quietly, function, c, uuid4().hex) for c in cases)
-        with progress(len(cases), "point") as report:
-            for k, case in enumerate(cases):
-                # Short waits let Ctrl-C through on every platform.
-                while futures and not futures[k].done():
-                    wait_for([futures[k]], timeout=0.2)
-                    report(k)
-                try:
-                    results[k] = futures[k].result() if futures else function(case)
-                except Exception as error:
-                    where = ", ".join(f"{name}={value!r}" for name, value in points[k].items())
-                    raise SweepError(f"At {where}: {type(error).__name__}: {error}") from error
-                report(k + 1)
-    finally:
-        for future in futures:
-            future.cancel()
+    found, tasks = np.empty(len(cases), object), [partial(_at, function, case) for case in cases]
+    with progress(len(cases), "point") as report:
+        each = map(function, cases) if executor is None else results(tasks, executor, report, 1)
+        for k, point in enumerate(points):
+            try:
+                found[k] = next(each)
+            except Exception as error:
+                where = ", ".join(f"{name}={value!r}" for name, value in point.items())
+                raise SweepError(f"At {where}: {type(error).__name__}: {error}") from error
+            report(k + 1)
     shape = [len(values) for values in axes.values()]
-    return Sweep({name: np.array(values) for name, values in axes.items()}, results.reshape(shape))
+    return Sweep({name: np.array(values) for name, values in axes.items()}, found.reshape(shape))

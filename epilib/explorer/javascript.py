@@ -6,18 +6,13 @@ from typing import Any
 import sympy as sp
 
 from epilib.analysis.matrices import jump_sizes
-from epilib.engine.generate.program import QUICK_EXP, program
-from epilib.engine.layout import DEPTH
-from epilib.engine.schemes import SCHEMES, noise_floor
+from epilib.engine.generate.program import program, rough
+from epilib.engine.schemes import Positive, noise_floor
 from epilib.model import Model, Scenario
-from epilib.model.calculus import without_mod
 from epilib.model.counts import ROUNDING, SIZE, SNAP, moves, rates_of_moves
-from epilib.model.symbols import FUNCTIONS, plain
+from epilib.model.symbols import FUNCTIONS, plain, without_mod
 
-_CALLS = {f: f"Math.{f.__name__.lower()}" for f in FUNCTIONS} | {
-    sp.besselk: "besselk",
-    QUICK_EXP: "Math.exp",
-}
+_CALLS = {f: f"Math.{f.__name__.lower()}" for f in FUNCTIONS} | {sp.besselk: "besselk"}
 _JOINS = {sp.Add: "+", sp.And: "&&", sp.Or: "||"}
 
 
@@ -87,10 +82,10 @@ def _step(model: Model, timed: bool, whole: bool) -> str:
     onwards, and says whether the positive scheme accepts it, as the kernel's margin does. If it is
     `timed`, it reads p afresh at each call.
     """
-    step, (n, m) = program(model, whole), model.diffusion.shape
+    step, (n, m) = program(model, "people" if whole else "milstein"), model.diffusion.shape
     new = [f"x{i}+{_print(change)}" for i, change in enumerate(step.increment)]
-    if step.rough:
-        smooth = "&&".join(["milstein", *(f"x{i}>0" for i in step.rough)])
+    if step.fallback:
+        smooth = "&&".join(["milstein", *(f"x{i}>0" for i in rough(model))])
         new = [f"{smooth}?{new[i]}:x{i}+{_print(step.fallback[i])}" for i in range(n)]
     tests = [f"y{i}{'>=0' if model.bounded[i] else '>-Infinity'}&&y{i}<Infinity" for i in range(n)]
     tests += [
@@ -123,8 +118,8 @@ def system(model: Model, timed: bool = False, whole: bool = False) -> dict[str, 
         "m": model.diffusion.cols,
         "bounded": list(map(int, model.bounded)),
         "drivers": list(map(model.index, model.drivers)),
-        "caution": SCHEMES["positive"].caution,
-        "depth": DEPTH,
+        "caution": Positive.caution,
+        "depth": Positive.depth,
         "floor": noise_floor(model),
         "step": _step(model, timed, whole),
         "rates": formulas(model, [jump.rate for jump in model.jumps]),

@@ -13,6 +13,7 @@ import sympy as sp
 
 from epilib.analysis import AnalysisError
 from epilib.analysis.disease_free_state import require_continuous, without_cases, without_infection
+from epilib.analysis.invasion.simulated import moment_matrix
 from epilib.analysis.linearisation import (
     is_affine,
     linear_blocks,
@@ -30,7 +31,6 @@ from epilib.analysis.matrices import (
     with_jumps,
 )
 from epilib.analysis.timing import bare, clocked
-from epilib.analysis.trust import moment_matrix
 from epilib.explorer.javascript import formulas, system
 from epilib.model import Model, Scenario
 from epilib.model.expansion import expanded
@@ -65,10 +65,8 @@ def _rest(
     if not states:
         return {}, sp.true
     rows = [model.index(s) for s in states]
-    pull, start = (
-        slopes(drift[rows, :], states),
-        sp.Matrix(handed_back(model, model.states))[rows, :],
-    )
+    pull = slopes(drift[rows, :], states)
+    start = sp.Matrix(handed_back(model, model.states))[rows, :]
     if set(states) & set(moving) or not is_affine(drift[rows, :], states):
         raise AnalysisError(_UNSURE)
     x = sp.Matrix([sp.Dummy() for _ in states])
@@ -101,9 +99,7 @@ def _exact(block: Model, matrices: list[sp.MatrixBase], clock: sp.Symbol) -> sp.
         plain = not others or not (others.drivers or dependence(others).has(clock))
         if plain and is_affine([growth, *(dependence(others) if others else ())], rest):
             return growth
-    if block.jumps or block.drivers or clock in block.states:
-        return sp.nan
-    if k > 2:
+    if block.jumps or block.drivers or clock in block.states or k > 2:
         return sp.nan
     a, *noises = (matrix[:k, :k] for matrix in matrices)
     top = a.trace() / k
@@ -166,14 +162,9 @@ def _group(model: Model, block: Model, rest: dict[sp.Symbol, sp.Expr]) -> dict[s
     if not exact.has(sp.nan) or block.jumps or clock in block.states:
         return result
     # Geometric means, unlike norms, do not depend on the units of the compartments.
-    drift, *noises = (
-        sp.Max(
-            *(sp.Abs((m[i, j] * m[j, i]).xreplace(at), evaluate=False) for i, j in m.todok()),
-            0,
-            evaluate=False,
-        )
-        for m in matrices
-    )
+    pairs = ([(m[i, j] * m[j, i]).xreplace(at) for i, j in m.todok()] for m in matrices)
+    sizes = ([sp.Abs(product, evaluate=False) for product in products] for products in pairs)
+    drift, *noises = (sp.Max(*each, 0, evaluate=False) for each in sizes)
     fastest = sp.Max(sp.sqrt(drift), sp.Add(*noises), evaluate=False)
     slowest = sp.Min(fastest, *relaxing, evaluate=False)
     sure = _finite_variance(

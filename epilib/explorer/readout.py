@@ -11,8 +11,7 @@ from epilib.engine.progress import progress
 from epilib.explorer.request import Request
 from epilib.model import Scenario
 from epilib.model.messages import collected
-from epilib.model.scenario import all_values
-from epilib.model.series import TimeSeries
+from epilib.model.scenario import TimeSeries, all_values
 
 #: What may have to be said about the paths. The step goes in the place of the braces.
 NOTES = {

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from epilib.engine.schemes import COUNTING
+from epilib.engine.schemes import Scheme
 from epilib.model import Scenario
 from epilib.model.scenario import all_values
 from epilib.model.symbols import by_name, number
@@ -66,7 +66,7 @@ class Box(dict[str, Range]):
         return np.array([self[name].place(all_values(scenario)[name]) for name in self])
 
 
-def read_bounds(scenario: Scenario, bounds: Any, scheme: str, size: float | None) -> Box:
+def read_bounds(scenario: Scenario, bounds: Any, scheme: type[Scheme], size: float | None) -> Box:
     """Check the user's bounds."""
     box = Box()
     for name, pair in by_name(bounds, all_values(scenario), "In the bounds, the name").items():
@@ -75,7 +75,7 @@ def read_bounds(scenario: Scenario, bounds: Any, scheme: str, size: float | None
         if name in scenario.series:
             raise ValueError(f"{name!r} is a series. Multiply it by a parameter, and fit that.")
         low, high = (number(end, f"Each bound of {name!r}") for end in pair)
-        if grain := (size or 1.0) * (name in scenario.initial and scheme in COUNTING):
+        if grain := (size or 1.0) * (name in scenario.initial and scheme.counts):
             low = math.ceil(low * grain - 1e-9) / grain
             high = math.floor(high * grain + 1e-9) / grain
         if low >= high:
@@ -89,3 +89,14 @@ def read_bounds(scenario: Scenario, bounds: Any, scheme: str, size: float | None
     if not box:
         raise ValueError("There is nothing to fit. Give bounds such as {'beta': (1, 30)}.")
     return box
+
+
+def seeds_from(seed: int, count: int) -> list[int]:
+    """Return seeds for independent tasks. Asking for more leaves the first ones unchanged."""
+    return np.random.SeedSequence(seed).generate_state(count, np.uint64).tolist()
+
+
+def latin_hypercube(rng: np.random.Generator, count: int, names: int) -> np.ndarray:
+    """Draw points of the unit cube, as rows, one in each of `count` equal parts of every side."""
+    parts = rng.permuted(np.indices((count, names))[0], axis=0)
+    return (parts + rng.random(parts.shape)) / max(count, 1)

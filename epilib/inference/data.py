@@ -235,11 +235,16 @@ def _reports(cells: Any, name: str, model: Model, data: Data) -> np.ndarray:
     return values
 
 
-def read_data(table: Any, model: Model, origin: Any = None, unit: Any = None) -> Data:
-    """Check a DataFrame against a model's observations, and sort it by time."""
+def observing(model: Model) -> Model:
+    """Return a model, or say that it has no observations."""
     if not model.observed:
         raise ValueError("The model observes nothing. Give it Model(observed={'cases': ...}).")
-    table = _columns(table, model)
+    return model
+
+
+def read_data(table: Any, model: Model, origin: Any = None, unit: Any = None) -> Data:
+    """Check a DataFrame against a model's observations, and sort it by time."""
+    table = _columns(table, observing(model))
     empty = np.all([_blank(table[name]) for name in table], axis=0)
     if empty.all():
         raise ValueError(f"The data hold no report of {', '.join(model.observed)}.")

@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epilib.engine import DomainWarning, Estimate
-from epilib.engine.job import read_seed, read_threads
+from epilib.engine.job import read_seed
+from epilib.inference.bounds import seeds_from
+from epilib.inference.data import read_data
 from epilib.inference.filtering import Pass, Swarm
 from epilib.inference.problem import Problem
-from epilib.inference.tasks import Watch, run_all, seeds_from
 from epilib.model import Model, Scenario
 from epilib.model.messages import warn
+from epilib.model.scenario import require_scenario
 from epilib.model.symbols import whole
 
 if TYPE_CHECKING:
@@ -61,13 +63,11 @@ class Likelihood(Estimate):
     dt: float | None
     seed: int
     _index: Any
-    _doubts: list[tuple[str, type[Warning]]] = field(default_factory=list)
+    _doubts: list[Warning] = field(default_factory=list)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Estimate) and (self.value, self.stderr) == (
-            other.value,
-            other.stderr,
-        )
+        mine = self.value, self.stderr
+        return isinstance(other, Estimate) and mine == (other.value, other.stderr)
 
     __hash__ = Estimate.__hash__
 
@@ -95,57 +95,52 @@ def log_mean_error(logs: np.ndarray) -> float:
 
 
 def _doubts(problem: Problem, model: Model, passes: list[Pass], found: Likelihood) -> Any:
-    """Yield each reason to distrust an estimate, with its kind of warning."""
+    """Yield each reason to distrust an estimate, as a warning."""
     data, logs = problem.data, found.replicates
     strayed, undefined = np.mean([(p.strayed, p.undefined) for p in passes], axis=0)
     summed = [data.reports[name][0] for name, law in model.observed.items() if law.incidences]
     gaps = np.diff(data.times)
     if len(gaps) > 1 and data.times[0] > 10 * gaps.max() and not np.isnan(summed).all():
-        yield (
+        yield InferenceWarning(
             f"The incidence in {data.row(0)} covers all the time since t = 0, though no other row "
             f"covers more than {gaps.max():g}. Count time from the start of the model, or put an "
-            "empty row where the first report's interval begins.",
-            InferenceWarning,
+            "empty row where the first report's interval begins."
         )
     if found.value == -np.inf:
         k = int(np.isneginf(found.conditional).argmax())
         seen = ", ".join(f"{n} = {v[k]:g}" for n, v in data.reports.items() if not np.isnan(v[k]))
-        yield (
+        yield InferenceWarning(
             f"All particles failed at {data.row(k)}: none could have given {seen or 'that row'}, "
             "so the log-likelihood is -inf. Check that report, or try other values, more "
-            "particles, or a law that allows for it, as with a small background in the mean.",
-            InferenceWarning,
+            "particles, or a law that allows for it, as with a small background in the mean."
         )
     elif len(logs) > 1 and (np.isinf(found.stderr) or logs[np.isfinite(logs)].std(ddof=1) > _WIDE):
-        yield (
+        yield InferenceWarning(
             f"The filters disagree widely, from {logs.min():.1f} to {logs.max():.1f}, so the "
             "log-likelihood is probably too low by more than its error. The effective sample size "
             f"falls to {found.ess.min():.1f} at {data.row(int(found.ess.argmin()))}. Use more "
-            "particles, or a model nearer to the data.",
-            InferenceWarning,
+            "particles, or a model nearer to the data."
         )
     if undefined.sum() > _TOLD:
-        yield (
+        yield InferenceWarning(
             f"At {data.row(int(undefined.argmax()))}, {undefined.max():.2%} of the particles were "
             "discarded because an observation had no law: its mean was undefined or a negative "
-            "count, or its sd or size was not positive. Keep them in range, for example with Max.",
-            InferenceWarning,
+            "count, or its sd or size was not positive. Keep them in range, for example with Max."
         )
     if strayed.sum() > _TOLD:
-        yield (
+        yield DomainWarning(
             f"The model's own noise does not vanish at zero, and was held back, most often before "
             f"{data.row(int(strayed.argmax()))}. That can bias the likelihood; simulate says more."
-            if problem.scheme == "positive"
-            else f"Particles that the {problem.scheme} scheme took out of the domain were "
+            if problem.scheme.caution
+            else f"Particles that the {problem.scheme.name} scheme took out of the domain were "
             f"discarded, most often before {data.row(int(strayed.argmax()))}. That may lower "
-            f"the log-likelihood by {strayed.sum():.2g}. Use scheme='positive', or a finer dt.",
-            DomainWarning,
+            f"the log-likelihood by {strayed.sum():.2g}. Use scheme='positive', or a finer dt."
         )
 
 
-def filter_once(problem: Problem, scenario: Scenario, seed: int, watch: Watch) -> Pass:
+def filter_once(problem: Problem, scenario: Scenario, seed: int, watch: np.ndarray) -> Pass:
     """Run one filter."""
-    return Swarm(problem, problem.job(scenario, seed), watch).filter()
+    return Swarm(problem, scenario, seed, watch).filter()
 
 
 @np.errstate(all="ignore")
@@ -165,7 +160,7 @@ def pooled(problem: Problem, scenario: Scenario, passes: list[Pass], seed: int) 
         ess=np.mean([p.effective for p in passes], axis=0),
         filtered=dict(zip(scenario.model.names, means.T, strict=True)),
         replicates=each[:, -1].copy(),
-        dt=None if problem.scheme == "gillespie" else problem.dt,
+        dt=None if problem.scheme.name == "gillespie" else problem.dt,
         seed=seed,
         _index=problem.data.index,
     )
@@ -173,7 +168,7 @@ def pooled(problem: Problem, scenario: Scenario, passes: list[Pass], seed: int) 
     return found
 
 
-def evaluate(problem: Problem, scenario: Scenario, seed: int, watch: Watch) -> Likelihood:
+def evaluate(problem: Problem, scenario: Scenario, seed: int, watch: np.ndarray) -> Likelihood:
     """Estimate a log-likelihood on this thread, and keep its doubts for the caller to tell."""
     passes = [filter_once(problem, scenario, s, watch) for s in seeds_from(seed, REPLICATES)]
     return pooled(problem, scenario, passes, seed)
@@ -234,11 +229,12 @@ def likelihood(
     DomainWarning
         If many particles leave the domain. Euler's and Milstein's schemes discard them.
     """
-    problem = Problem.of(scenario, data, dt, particles, scheme, size, origin, unit)
+    reports = read_data(data, require_scenario(scenario).model, origin, unit)
+    problem = Problem.of(scenario, reports, dt, particles, scheme, size)
     seeds = seeds_from(seed := read_seed(seed), whole(replicates, "replicates"))
     tasks = [partial(filter_once, problem, scenario, s) for s in seeds]
-    passes = run_all(tasks, len(problem.steps), read_threads(threads))
+    passes = problem.run(tasks, 1, threads)
     found = pooled(problem, scenario, passes, seed)
     for doubt in found._doubts:
-        warn(*doubt)
+        warn(str(doubt), type(doubt))
     return found

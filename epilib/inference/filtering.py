@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Callable, Mapping
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from epilib.engine.generate.cache import compiled_loop
+from epilib.engine.grid import Grid
 from epilib.engine.job import Job
-from epilib.engine.layout import CALM, STOP
+from epilib.engine.loops.layout import STOP
+from epilib.engine.schemes import new_batch
+from epilib.inference import resampling
 from epilib.inference.laws import Law
 from epilib.inference.problem import Problem
-from epilib.inference.resampling import compiled_resample
-from epilib.inference.tasks import Watch
+from epilib.model.scenario import Scenario, start_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,18 +34,23 @@ class Pass:
 
 
 class Swarm:
-    """The particles of one filter. The job's seed fixes them."""
+    """The particles of one filter, each with its own values of the parameters that are `varied`."""
 
-    def __init__(self, problem: Problem, job: Job, watch: Watch) -> None:
+    def __init__(
+        self, problem: Problem, case: Scenario, seed: int, watch: np.ndarray, varied: Any = ()
+    ) -> None:
+        grid = Grid(problem.data.times[-1], problem.dt, int(problem.steps[-1]), 1)
+        job = Job(case, grid, seed, problem.scheme, size=problem.size, tally=True, varied=varied)
         self.problem, self.job, self.watch = problem, job, watch
         model, system = job.scenario.model, job.system.model
         self.laws = {name: Law(model, name) for name in model.observed}
         self.random = np.random.default_rng([job.seed, 1])
-        self._batch, self._move = job.relay(problem.particles)
+        self._resample = compiled_loop(resampling.resample, resampling.SIGNATURE)
+        self._mover = job.scheme(job.system, job.grid.dt, particles=True)
         #: The states [state, particle] at the last row of the data, and at the one in hand.
-        self._old, self._new = self._batch.values
-        self._steps = [0, *problem.steps.tolist()]
-        watch.interrupt = partial(self._batch.control.put, STOP, 1)
+        self._old, self._new = both = np.empty((2, len(system.states), problem.particles))
+        batch = new_batch(job.seed, 0, self._old.T, np.zeros(2, np.int64))
+        self._batch = batch._replace(values=both.T, averages=np.empty((0, 0)), watch=watch)
         # For each name, its place among the states, and how many of those make one of its units.
         self._unit = job.size or 1.0
         self._places = {name: (i, self._unit) for i, name in enumerate(model.names)}
@@ -55,7 +63,7 @@ class Swarm:
 
     def restart(self, own: Mapping[str, np.ndarray]) -> None:
         """Put the particles at the initial state, with their `own` values of some compartments."""
-        self._old.T[:] = list(self.job.system.initial.values())
+        self._old.T[:] = start_of(self.job.system)
         self._set(own)
         if self.job.size:
             # A count that was divided by the size and multiplied again may have lost a bit.
@@ -67,22 +75,24 @@ class Swarm:
             column, unit = self._places[name]
             self._old[column] = own[name] * unit
 
-    def _advance(self, k: int) -> np.ndarray | None:
-        """Move the particles to row k. Return those that left the domain, if any did."""
-        job, batch, before, after = self.job, self._batch, self._steps[k], self._steps[k + 1]
-        for column in job.tallies.values():
-            self._old[column].fill(0.0)
+    def _move(self, k: int) -> np.ndarray | None:
+        """Move the particles to row k, on fresh noise. Return any that have left the domain."""
+        before, after = int(self.problem.steps[k - 1]) if k else 0, self.problem.steps[k]
+        self._old[slice(*self._mover.block.tallies)] = 0.0
         if after == before:
             self._new[:] = self._old
             return None
-        self._move(before, after)
-        if batch.control[CALM] or not batch.faults.view(np.uint64).max():
+        first, faults = self._batch.first + self.problem.particles, self._batch.faults
+        self._batch = self._batch._replace(first=first, offset=before)
+        self._batch.saves[1] = after - before
+        calm = self._mover.run(self._batch)
+        if self.watch[STOP]:
+            raise CancelledError
+        if calm or not faults.view(np.uint64).max():
             return None
-        for field in ("negative_step", "broken_step", "event_step"):
-            batch.faults[field][batch.faults[field] > 0] += before
-        job.faults.check(batch.faults)
-        outside = (batch.faults["negative_step"] | batch.faults["broken_step"]) > 0
-        batch.faults.view(np.uint64).fill(0)
+        self.job.faults.check(faults)
+        outside = (faults["negative_step"] | faults["broken_step"]) > 0
+        faults.view(np.uint64).fill(0)
         return outside
 
     def _value(self, name: str, t: float) -> Any:
@@ -104,39 +114,36 @@ class Swarm:
                 law.weigh(logs, report, *law.arguments(values))
         return logs
 
+    def _discard(self, logs: np.ndarray, outside: np.ndarray | None) -> tuple[float, float]:
+        """Take the weight from particles that strayed or have no law. Return those two shares."""
+        # A scheme that halves has only held their noise back.
+        if outside is not None and not self.job.scheme.caution:
+            logs[outside], self._new[:, outside] = -np.inf, 0.0
+        if undefined := np.count_nonzero(lawless := np.isnan(logs)):
+            logs[lawless] = -np.inf
+        return 0.0 if outside is None else outside.mean(), undefined / len(logs)
+
     @np.errstate(all="ignore")
     def filter(self, walk: Callable[[np.ndarray], dict[str, Any]] | None = None) -> Pass:
-        """Filter the data. The pass ends at a row that no particle explains, unless it has a walk.
+        """Filter the data: at each row, move the particles, weigh them and resample.
 
         `walk` takes the particles' parents, and returns their own parameters for the next row.
+        Without it, the pass ends at a row that no particle explains.
         """
-        rows, count, resample = len(self.problem.steps), self.problem.particles, compiled_resample()
-        conditional, effective, strayed, undefined = np.zeros((4, rows))
+        rows, parents = len(self.problem.steps), np.arange(self.problem.particles, dtype=np.uint32)
+        conditional, (effective, strayed, undefined) = np.full(rows, -np.inf), np.zeros((3, rows))
         means = np.zeros((rows, len(self.job.scenario.initial)))
-        parents = np.arange(count, dtype=np.uint32)
         own = walk(parents) if walk else {}
         for k in range(rows):
-            self.watch.tick()
             self._set(own)
-            outside = self._advance(k)
+            outside = self._move(k)
             logs = self._weigh(k, own)
-            if outside is not None:
-                strayed[k] = outside.mean()
-                # The positive scheme has only held their noise back.
-                if self.job.scheme != "positive":
-                    logs[outside], self._new[:, outside] = -np.inf, 0.0
-            if math.isnan(top := logs.max()):
-                lawless = np.isnan(logs)
-                undefined[k], logs[lawless] = lawless.mean(), -np.inf
-                top = logs.max()
-            if top == -np.inf and not walk:
-                conditional[k:] = top
+            strayed[k], undefined[k] = self._discard(logs, outside)
+            if (top := logs.max()) == -np.inf and not walk:
                 break
-            if lost := top == -np.inf:
-                logs[:] = top = 0.0
-            gain, effective[k] = resample(
-                logs, top, self.random.random(), self._new, self._old, parents, means[k]
-            )
-            conditional[k] = -np.inf if lost else gain
-            own = walk(parents) if walk else {}
+            # Where all fail alike, a walk goes on with them all.
+            weights = logs - top if top > -np.inf else np.zeros_like(logs)
+            tables = self._new, self._old, parents, means[k]
+            gain, effective[k] = self._resample(weights, self.random.random(), *tables)
+            conditional[k], own = top + gain, walk(parents) if walk else {}
         return Pass(conditional, effective, means / self._unit, strayed, undefined)

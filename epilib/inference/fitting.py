@@ -7,18 +7,19 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from epilib.engine import StepWarning
-from epilib.engine.job import read_seed, read_threads
+from epilib.engine.job import read_seed
 from epilib.engine.schemes import read_scheme
-from epilib.inference.bounds import Box, read_bounds
+from epilib.inference.bounds import latin_hypercube, read_bounds, seeds_from
+from epilib.inference.data import read_data
 from epilib.inference.evaluation import REPLICATES, InferenceWarning, Likelihood, evaluate
-from epilib.inference.iteration import climb, cooling
+from epilib.inference.iteration import Search, cooling
 from epilib.inference.problem import Problem, chosen_step
-from epilib.inference.tasks import Watch, latin_hypercube, run_all, seeds_from
 from epilib.model import Scenario, render
 from epilib.model.messages import warn
 from epilib.model.scenario import all_values, require_scenario
@@ -69,9 +70,7 @@ class Fit:
     on_bound: tuple[str, ...]
     settled: bool
     seed: int
-    _problem: Problem
-    _box: Box
-    _walks: np.ndarray
+    _search: Search
 
     def _verdict(self) -> str:
         bounds = f", on a bound of {', '.join(self.on_bound)}" if self.on_bound else ""
@@ -89,20 +88,6 @@ class Fit:
         ]
         table = render.markdown_table(("Symbol", "Best", "All starts"), rows)
         return f"{table}\n\nLog-likelihood {render.text(self._verdict())}."
-
-
-def search(
-    problem: Problem,
-    scenario: Scenario,
-    box: Box,
-    start: np.ndarray,
-    walks: np.ndarray,
-    seed: int,
-    watch: Watch,
-) -> tuple[np.ndarray, np.ndarray, Likelihood]:
-    """Return the results of `climb`, and the log-likelihood where it ends."""
-    places, logs = climb(problem, scenario, box, start, walks, seed, watch)
-    return places, logs, evaluate(problem, scenario.replace(box.at(places[-1])), seed, watch)
 
 
 def falls_short(lower: Likelihood, higher: Likelihood, by: float) -> bool:
@@ -188,18 +173,16 @@ def fit(
 
     box = read_bounds(require_scenario(scenario), bounds, *read_scheme(scheme, size))
     scenario = scenario.replace(box.at(first := box.place(scenario)))
-    problem = Problem.of(scenario, data, dt, particles, scheme, size, origin, unit)
+    reports = read_data(data, scenario.model, origin, unit)
+    problem = Problem.of(scenario, reports, dt, particles, scheme, size)
     starts, iterations = whole(starts, "starts"), whole(iterations, "iterations")
-    seed, threads, rows = read_seed(seed), read_threads(threads), len(problem.steps)
-    walks = cooling(iterations)
+    seed, walks = read_seed(seed), cooling(iterations)
     spread = latin_hypercube(np.random.default_rng(seed), starts - 1, len(first))
     last, *seeds = seeds_from(seed, starts + 1)
-    tasks = [
-        partial(search, problem, scenario, box, start, walks, s)
-        for start, s in zip([first, *spread], seeds, strict=True)
-    ]
+    search = Search(problem, scenario, box, walks)
+    tasks = [partial(search.run, *task) for task in zip([first, *spread], seeds, strict=True)]
     places, logs, ends = zip(
-        *run_all(tasks, rows * (iterations + REPLICATES), threads, executor), strict=True
+        *problem.run(tasks, iterations + REPLICATES, threads, executor), strict=True
     )
 
     # Fresh filters judge the best end, an earlier place on its way, the start and any near bounds.
@@ -209,16 +192,13 @@ def fit(
     trials += [np.where(np.arange(len(box)) == i, np.rint(path[-1]), path[-1]) for i in near]
     cases = [scenario.replace(box.at(place)) for place in trials]
     checks = [partial(evaluate, problem, case, last) for case in cases]
-    best, earlier, given, *edges = run_all(checks, rows * REPLICATES, threads, executor)
-    on_bound = tuple(
-        list(box)[i]
-        for i, edge in zip(near, edges, strict=True)
-        if not falls_short(edge, best, _MATTERS / 4)
-    )
+    best, earlier, given, *edges = problem.run(checks, REPLICATES, threads, executor)
+    close = [not falls_short(edge, best, _MATTERS / 4) for edge in edges]
+    on_bound = tuple(list(box)[i] for i in compress(near, close))
     objections = list(_objections(best, earlier, given, list(ends)))
 
     for doubt in best._doubts:
-        warn(*doubt)
+        warn(str(doubt), type(doubt))
     if on_bound:
         warn(
             f"The fit ended on a bound of {', '.join(on_bound)}: the data are about as likely "
@@ -232,7 +212,9 @@ def fit(
             InferenceWarning,
         )
     if dt is None and best.dt and problem.steps[-1]:
-        if (needed := chosen_step(cases[0], problem.data, scheme, size)) < best.dt / 5:
+        if (
+            needed := chosen_step(cases[0], problem.data, problem.scheme, problem.size)
+        ) < best.dt / 5:
             warn(
                 f"dt={best.dt:.10g} was chosen for the start, but the fitted values need about "
                 f"{needed:.10g}. Fit again from the fit's scenario.",
@@ -247,7 +229,4 @@ def fit(
     finals = traces.xs(iterations, level="iteration").copy()
     finals[["log-likelihood", "stderr"]] = [(end.value, end.stderr) for end in ends]
     estimates = {name: all_values(cases[0])[name] for name in box}
-    settled = not objections
-    return Fit(
-        cases[0], best, estimates, finals, traces, on_bound, settled, seed, problem, box, walks
-    )
+    return Fit(cases[0], best, estimates, finals, traces, on_bound, not objections, seed, search)

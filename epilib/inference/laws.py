@@ -1,9 +1,7 @@
 """The laws of observations in numbers: their densities, and draws from them."""
 
 import math
-from collections.abc import Callable, Mapping
-from functools import cache
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,12 +10,12 @@ from numba import types
 
 from epilib.engine.generate.cache import compiled_loop
 from epilib.engine.loops import quick
-from epilib.engine.loops.copying import TINY
+from epilib.engine.loops.driver import TINY
 from epilib.model import Model
 from epilib.model.expansion import driven
 from epilib.model.scenario import numeric_formulas
 
-_VECTOR = types.float64[::1]
+_NORMAL = types.void(types.float64, *[types.float64[::1]] * 3)
 
 
 def _add_normal(report: float, mean: np.ndarray, sd: np.ndarray, logs: np.ndarray) -> None:
@@ -25,12 +23,6 @@ def _add_normal(report: float, mean: np.ndarray, sd: np.ndarray, logs: np.ndarra
         z, width = (report - mean[i]) / sd[i], math.tau**0.5 * sd[i]
         defined = (sd[i] >= TINY) & (abs(mean[i]) + width < math.inf)
         logs[i] += -0.5 * z * z - quick.log(width) if defined else math.nan
-
-
-@cache
-def _compiled_normal() -> Callable[..., None]:
-    signature = types.void(types.float64, _VECTOR, _VECTOR, _VECTOR)
-    return compiled_loop(_add_normal, signature, Path(__file__).read_text("utf-8"))
 
 
 def _like(logs: np.ndarray, value: Any) -> np.ndarray:
@@ -59,7 +51,9 @@ class Law:
             defined = np.isfinite(mean + spread) & (mean >= 0) & (spread > 0)
             logs += np.where(defined, self._log_mass(report, mean, spread), np.nan)
         else:
-            _compiled_normal()(report, _like(logs, mean), _like(logs, spread), logs)
+            compiled_loop(_add_normal, _NORMAL)(
+                report, _like(logs, mean), _like(logs, spread), logs
+            )
 
     @np.errstate(all="ignore")
     def defined(self, *arguments: np.ndarray) -> np.ndarray:

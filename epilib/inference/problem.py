@@ -1,25 +1,27 @@
 """What every filter of one request shares: the data, counted in steps, and the scheme."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from epilib.engine.grid import Grid, common_unit, positive
-from epilib.engine.job import Job
+from epilib.engine.grid import common_unit, positive
+from epilib.engine.job import grid_for, read_threads
 from epilib.engine.memory import require_memory
-from epilib.engine.request import grid_for, horizon_of
-from epilib.engine.schemes import COUNTING, read_scheme
-from epilib.inference.data import Data, read_data
+from epilib.engine.progress import progress, results
+from epilib.engine.schemes import Gillespie, Scheme, read_scheme
+from epilib.engine.step_size import horizon_of
+from epilib.inference.data import Data
 from epilib.model import Scenario
 from epilib.model.counts import counted, warn_of_surprises
 from epilib.model.messages import collected
-from epilib.model.scenario import require_reach, require_scenario
+from epilib.model.scenario import require_reach
 from epilib.model.symbols import whole
 
 
-def chosen_step(scenario: Scenario, data: Data, scheme: str, size: float | None) -> float:
+def chosen_step(scenario: Scenario, data: Data, scheme: type[Scheme], size: float | None) -> float:
     """Return the step that `simulate` would choose, made to divide every time of the data."""
     first = unit = float(data.times[data.times > 0][0])
     for k in np.flatnonzero(data.times > 0).tolist():
@@ -34,7 +36,7 @@ def chosen_step(scenario: Scenario, data: Data, scheme: str, size: float | None)
             )
     # Any warning about the scenario has been given already.
     with collected():
-        horizon = horizon_of(scenario, scheme, data.times[-1], first, size=size)
+        horizon = horizon_of(scenario, scheme, size, data.times[-1], first)
     return grid_for(horizon, None, unit, 1).dt
 
 
@@ -59,33 +61,24 @@ class Problem:
     dt: float
     #: The number of steps up to each row of the data.
     steps: np.ndarray
-    scheme: str
+    scheme: type[Scheme]
     size: float | None
     particles: int
 
     @classmethod
     def of(
-        cls,
-        scenario: Scenario,
-        table: Any,
-        dt: Any,
-        particles: Any,
-        scheme: str,
-        size: Any,
-        origin: Any,
-        unit: Any,
+        cls, scenario: Scenario, data: Data, dt: Any, particles: Any, scheme: Any, size: Any
     ) -> "Problem":
         """Check the user's arguments."""
-        data = read_data(table, require_scenario(scenario).model, origin, unit)
         particles, t_end = whole(particles, "particles", least=2), float(data.times[-1])
         numbers = particles * (6 * len(scenario.initial) + 30)
         require_memory(numbers, f"Filtering {particles:,} particles", "Use fewer.")
         require_reach(scenario, t_end)
         scheme, size = read_scheme(scheme, size)
-        if scheme in COUNTING:
-            counted(scenario, scheme, size)
+        if scheme.counts:
+            counted(scenario, scheme.name, size)
             warn_of_surprises(scenario, size)
-        if scheme == "gillespie":
+        if scheme is Gillespie:
             # It takes no steps, so any times will do: they are counted in a tiny unit.
             dt = 2.0 ** (math.frexp(t_end)[1] - 40)
             steps = np.rint(data.times / dt).astype(np.int64)
@@ -95,8 +88,13 @@ class Problem:
             steps = _count_steps(data, dt := positive(dt, "dt"))
         return cls(data, dt, steps, scheme, size, particles)
 
-    def job(self, scenario: Scenario, seed: int, varied: tuple[str, ...] = ()) -> Job:
-        """Return the job that moves particles, each with its own values of `varied`."""
-        grid = Grid(self.data.times[-1], self.dt, int(self.steps[-1]), 1)
-        options: Any = {"tally": True, "size": self.size, "varied": varied, "particles": True}
-        return Job(scenario, grid, seed, self.scheme, 1, "record", **options)
+    def run(
+        self, tasks: Sequence[Callable[..., Any]], passes: int, threads: Any, executor: Any = None
+    ) -> list[Any]:
+        """Return the results of tasks that each pass so often through the data."""
+        each, threads = float(passes * self.particles) * self.steps[-1], read_threads(threads)
+        with progress(1000, "‰") as report:
+            scale = 1000 / max(each * len(tasks), 1)
+            return list(
+                results(tasks, executor or threads, lambda done: report(done * scale), each)
+            )

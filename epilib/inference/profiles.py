@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from epilib.engine.job import read_seed, read_threads
-from epilib.inference.bounds import Box
+from epilib.engine.job import read_seed
+from epilib.inference.bounds import Box, seeds_from
 from epilib.inference.evaluation import REPLICATES, InferenceWarning, Likelihood, evaluate
-from epilib.inference.fitting import Fit, falls_short, search, shortly_before, still_moved
-from epilib.inference.tasks import Watch, run_all, seeds_from
+from epilib.inference.fitting import Fit, falls_short, shortly_before, still_moved
+from epilib.inference.iteration import Search
 from epilib.model import Scenario
 from epilib.model.messages import warn
 from epilib.model.scenario import all_values
@@ -86,17 +86,15 @@ def crossings(x: np.ndarray, logs: np.ndarray, drop: float) -> tuple[float, floa
 
 
 def _point(
-    result: Fit, name: str, value: float, seed: int, watch: Watch
+    result: Fit, name: str, value: float, seed: int, watch: np.ndarray
 ) -> tuple[Scenario, Likelihood, Likelihood]:
     """Return the best scenario at one value, its likelihood, and that of a few passes earlier."""
-    case = result.scenario.replace({name: value})
-    if not (box := Box({other: each for other, each in result._box.items() if other != name})):
-        found = evaluate(result._problem, case, seed, watch)
+    case, (problem, _, box, walks) = result.scenario.replace({name: value}), result._search
+    if not (box := Box({other: each for other, each in box.items() if other != name})):
+        found = evaluate(problem, case, seed, watch)
         return case, found, found
-    places, _, found = search(
-        result._problem, case, box, box.place(case), result._walks, seed, watch
-    )
-    earlier = evaluate(result._problem, case.replace(box.at(shortly_before(places))), seed, watch)
+    places, _, found = Search(problem, case, box, walks).run(box.place(case), seed, watch)
+    earlier = evaluate(problem, case.replace(box.at(shortly_before(places))), seed, watch)
     return case.replace(box.at(places[-1])), found, earlier
 
 
@@ -145,15 +143,16 @@ def profile(
     name = known(name, result.estimates, "Among what was fitted, the name")
     given = values if np.iterable(values) else ()
     grid = np.unique([number(value, f"Each value of {name!r}") for value in given])
-    if grain := result._box[name].grain:
+    if grain := result._search.box[name].grain:
         grid = np.unique(np.rint(grid * grain) / grain)
     if len(grid) < 2 or not 0 < number(level, "level") < 1:
         raise ValueError("profile needs a list of two or more values, and a level between 0 and 1.")
     seeds = seeds_from(read_seed(seed), len(grid))
     tasks = [partial(_point, result, name, x, s) for x, s in zip(grid, seeds, strict=True)]
-    passes = REPLICATES + (len(result._walks) + REPLICATES) * (len(result.estimates) > 1)
-    rows = passes * len(result._problem.steps)
-    cases, found, earlier = zip(*run_all(tasks, rows, read_threads(threads), executor), strict=True)
+    passes = REPLICATES + (len(result._search.walks) + REPLICATES) * (len(result.estimates) > 1)
+    cases, found, earlier = zip(
+        *result._search.problem.run(tasks, passes, threads, executor), strict=True
+    )
 
     points = dict(zip(grid, found, strict=True))
     estimate = result.estimates[name]
@@ -188,4 +187,6 @@ def profile(
             "Fit again from the best of the profile's scenarios.",
             InferenceWarning,
         )
-    return Profile(name, grid, cases, found, interval, level, top.value - drop, (*result._box,))
+    return Profile(
+        name, grid, cases, found, interval, level, top.value - drop, (*result.estimates,)
+    )

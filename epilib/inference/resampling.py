@@ -1,40 +1,32 @@
 """Weighing and systematic resampling, compiled, since they touch every particle at every row."""
 
 import math
-from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numba import types
 
-from epilib.engine.generate.cache import compiled_loop
 from epilib.engine.loops import quick
+from epilib.engine.loops.layout import Table, Vector
 
 _VECTOR, _TABLE = types.float64[::1], types.float64[:, ::1]
-_SIGNATURE = types.UniTuple(types.float64, 2)(
-    _VECTOR, types.float64, types.float64, _TABLE, _TABLE, types.uint32[::1], _VECTOR
+SIGNATURE = types.UniTuple(types.float64, 2)(
+    _VECTOR, types.float64, _TABLE, _TABLE, types.uint32[::1], _VECTOR
 )
 
 
 def resample(
-    logs: np.ndarray,
-    top: float,
-    uniform: float,
-    source: np.ndarray,
-    target: np.ndarray,
-    parents: np.ndarray,
-    means: np.ndarray,
+    logs: Vector, uniform: float, source: Table, target: Table, parents: Any, means: Vector
 ) -> tuple[float, float]:
     """Copy particles between tables [state, particle], in proportion to ``exp(logs)``.
 
-    Each has its expected number of children, rounded up or down. `top` is the largest of `logs`,
-    which are overwritten. Fill `parents`, and the `means` of the children's first states. Return
+    Each has its expected number of children, rounded up or down. The largest of `logs` is 0, and
+    they are overwritten. Fill `parents`, and the `means` of the children's first states. Return
     the logarithm of the mean weight, and the effective sample size.
     """
     weights, count, total, squares = logs, len(logs), 0.0, 0.0
     for i in range(count):
-        weights[i] = quick.exp(logs[i] - top) if logs[i] - top > -700 else 0.0
+        weights[i] = quick.exp(logs[i]) if logs[i] > -700 else 0.0
         total = quick.add(total, weights[i])
         squares = quick.add(squares, weights[i] * weights[i])
         parents[i] = 0
@@ -56,10 +48,4 @@ def resample(
         for child in range(count):
             mean = quick.add(mean, target[i, child])
         means[i] = mean / count
-    return top + math.log(total / count), total * total / squares
-
-
-@cache
-def compiled_resample() -> Callable[..., tuple[float, float]]:
-    """Return `resample`, compiled."""
-    return compiled_loop(resample, _SIGNATURE, Path(__file__).read_text("utf-8"))
+    return math.log(total / count), total * total / squares

@@ -8,6 +8,7 @@ import numpy as np
 
 from epilib.engine import Run
 from epilib.engine.job import read_seed
+from epilib.inference.data import observing
 from epilib.inference.laws import Law
 from epilib.model.expansion import visible_names
 from epilib.model.symbols import whole
@@ -46,8 +47,7 @@ def observe(run: Run, seed: int | None = None, path: int | None = 0) -> pd.DataF
 
     if not isinstance(run, Run):
         raise TypeError(f"observe needs the result of simulate, not {run!r}.")
-    if not (model := run.scenario.model).observed:
-        raise ValueError("The model observes nothing. Give it Model(observed={'cases': ...}).")
+    model = observing(run.scenario.model)
     if path is not None and (path := whole(path, "path", least=0)) >= run.paths:
         raise ValueError(f"The run has no path {path}. Its paths are 0 to {run.paths - 1}.")
     paths = slice(None) if path is None else slice(path, path + 1)

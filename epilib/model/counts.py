@@ -5,7 +5,6 @@ from typing import Any
 
 import sympy as sp
 
-from epilib.model.calculus import without_mod
 from epilib.model.declaration import Model, derived
 from epilib.model.drivers import Fluctuation, Jump, Switch
 from epilib.model.expansion import driven, expanded, tallies
@@ -13,7 +12,7 @@ from epilib.model.flows import Flow
 from epilib.model.messages import warn
 from epilib.model.noise import Perturbation
 from epilib.model.scenario import Scenario, scenario_from
-from epilib.model.symbols import number
+from epilib.model.symbols import number, without_mod
 from epilib.model.transfers import origins
 
 SIZE = sp.Symbol("people per unit")

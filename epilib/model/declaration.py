@@ -7,12 +7,11 @@ from typing import Any
 import sympy as sp
 
 from epilib.model import render
-from epilib.model.calculus import derivative
 from epilib.model.drivers import Fluctuation, Jump, Switch
 from epilib.model.flows import Flow
 from epilib.model.noise import Noise, Perturbation
 from epilib.model.observations import Observation, observed_symbols, read_observed
-from epilib.model.symbols import Name, by_name, expression, known, name_of
+from epilib.model.symbols import Name, by_name, derivative, expression, known, name_of
 
 
 def _listed(items: Any, what: str, hint: str = "") -> tuple[Any, ...]:
@@ -179,16 +178,8 @@ class Model:
 
     def _key(self) -> tuple[Any, ...]:
         noises = self.diffusion, self.fluctuations, self.switches, self.jumps, self.calculus
-        kinds = self.infected, self.signed, self.drivers
-        return (
-            self.states,
-            *kinds,
-            self.flows,
-            *noises,
-            self.time,
-            self.period,
-            *self.observed.items(),
-        )
+        kinds = self.infected, self.signed, self.drivers, self.time, self.period
+        return self.states, *kinds, self.flows, *noises, *self.observed.items()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._key() == other._key()
@@ -206,8 +197,7 @@ class Model:
         )
 
     def _repr_latex_(self) -> str:
-        drift = {s: [f.sign(s) * f.rate for f in self.flows if f.sign(s)] for s in self.states}
-        return render.equations(drift, self.diffusion, self.calculus, self.noise, self.observed)
+        return render.equations(self)
 
 
 def derived(model: Model, more: Collection[sp.Symbol] = (), **changes: Any) -> Model:
@@ -233,10 +223,7 @@ def column_of(model: Model, entry: Noise) -> list[sp.Expr]:
     symbol = entry.parameter
     if symbol in model.states:
         raise ValueError(f"perturb needs a parameter. For {symbol}, use proportional.")
-    held = {s for flow in model.flows for s in flow.rate.free_symbols} - {
-        *model.states,
-        model.time,
-    }
+    held = sp.Tuple(*(f.rate for f in model.flows)).free_symbols - {*model.states, model.time}
     known(symbol, sorted(map(str, held)), "perturb needs a parameter of some flow, and")
     for flow in model.flows:
         slope = derivative(flow.rate, symbol)

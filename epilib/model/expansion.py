@@ -12,11 +12,11 @@ from typing import Any
 
 import sympy as sp
 
-from epilib.model.calculus import derivative
 from epilib.model.declaration import Model, derived
 from epilib.model.drivers import Fluctuation, Jump, Switch
 from epilib.model.flows import Flow
 from epilib.model.scenario import Scenario, all_values, scenario_from
+from epilib.model.symbols import derivative
 
 
 def driver_of(entry: Fluctuation | Switch) -> sp.Symbol:
@@ -80,11 +80,8 @@ def expand(model: Model) -> Model:
             regime = driver_of(s)
             noise.append(Jump(((regime, k - regime),), _by_regime(regime, s.rates[:, k]), False))
     drivers = [*map(driver_of, model.fluctuations), *map(driver_of, model.switches)]
-    states, signed = [*model.states, *drivers], [*model.signed, *drivers]
-    drivers += model.drivers
-    return Model(
-        states, model.infected, flows, noise, signed=signed, time=model.time, _drivers=drivers
-    )
+    parts = {"flows": flows, "noise": noise, "calculus": "ito", "observed": None}
+    return derived(model, drivers, **parts, _drivers=[*drivers, *model.drivers])
 
 
 def expanded(scenario: Scenario) -> Scenario:
@@ -141,9 +138,8 @@ def skeleton(model: Model) -> Model:
     for s in model.switches:
         regimes = [s.regime(k) for k in range(s.rates.rows)]
         rates = [averaged_over(rate, regimes, regime_shares(s.rates)) for rate in rates]
-    pairs = zip(model.flows, rates, strict=True)
-    flows = [replace(f, rate=rate) for f, rate in pairs]
-    return Model(model.states, model.infected, flows, signed=model.signed, time=model.time)
+    flows = [replace(f, rate=rate) for f, rate in zip(model.flows, rates, strict=True)]
+    return derived(model, flows=flows, noise=(), calculus="ito", observed=None)
 
 
 def tally_of(name: str) -> sp.Symbol:

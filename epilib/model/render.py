@@ -5,7 +5,7 @@ or ``beta_local`` as font commands.
 """
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import sympy as sp
@@ -63,10 +63,7 @@ def name_unicode(name: str) -> str:
     found = re.fullmatch(r"(?:var(?=epsilon|phi))?([a-zA-Z]+)(?:_?(\d+)|_(.+))?", name)
     if not found:
         return name
-    head, tail = (
-        _LETTERS.get(found[1], found[1]),
-        found[2] or found[3] or "",
-    )
+    head, tail = _LETTERS.get(found[1], found[1]), found[2] or found[3] or ""
     if (found[2] or len(tail) == 1) and all(c in sub for c in tail):
         return head + "".join(sub[c] for c in tail)
     return f"{head}_{tail}" if tail else head
@@ -159,20 +156,12 @@ def _observation(name: str, law: Observation, states: Sequence[sp.Symbol]) -> st
     return rf"{name_latex(name)} &\sim \text{{{title}}}\left({arguments}\right)"
 
 
-def equations(
-    drift: Mapping[sp.Symbol, Sequence[sp.Expr]],
-    diffusion: sp.MatrixBase,
-    calculus: str,
-    noise: Sequence[Any],
-    observed: Mapping[str, Observation],
-) -> str:
-    """Return the equations, given the terms of each compartment's drift in their order."""
-    rows, states = [], list(drift)
-    jumps = [entry for entry in noise if isinstance(entry, Jump)]
-    wandering = [entry for entry in noise if isinstance(entry, Fluctuation)]
-    times = r"\circ " if calculus == "stratonovich" else r"\,"
+def equations(model: Any) -> str:
+    """Return a model's equations, with the terms of each drift in the order of the flows."""
+    rows, states, diffusion, jumps = [], model.states, model.diffusion, model.jumps
+    times = r"\circ " if model.calculus == "stratonovich" else r"\,"
     for i, state in enumerate(states):
-        terms = [_term(rate, states) for rate in drift[state]]
+        terms = [_term(f.sign(state) * f.rate, states) for f in model.flows if f.sign(state)]
         if terms:
             terms[0] = r"\Bigl[" + terms[0].removeprefix("+ ")
             terms[-1] += r"\Bigr]\,dt"
@@ -189,13 +178,13 @@ def equations(
             lines[-1] += " " + term
         body = r" \\ &\qquad ".join(lines).removeprefix(" +")
         rows.append(f"d{name_latex(state.name)} &= {body}")
-    for j, f in enumerate(wandering):
-        rows += _fluctuation(f, _index(j, len(wandering)))
+    for j, f in enumerate(model.fluctuations):
+        rows += _fluctuation(f, _index(j, len(model.fluctuations)))
     for j, jump in enumerate(jumps):
         kind = "compensated Poisson" if jump.compensated else "Poisson"
         rows.append(
             rf"{_counter(j, jumps)} &: \text{{{kind}, at the rate }} {latex(jump.rate, states)}"
         )
-    rows += [row for s in noise if isinstance(s, Switch) for row in _regimes(s)]
-    rows += [_observation(name, law, states) for name, law in observed.items()]
+    rows += [row for s in model.switches for row in _regimes(s)]
+    rows += [_observation(name, law, states) for name, law in model.observed.items()]
     return "$$\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}$$"

@@ -1,8 +1,10 @@
 """A model with numbers for its parameters and its initial state."""
 
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from numbers import Real
 from types import MappingProxyType
 from typing import Any
 
@@ -12,8 +14,89 @@ import sympy as sp
 from epilib.model import render
 from epilib.model.declaration import Model, derived
 from epilib.model.messages import warn
-from epilib.model.series import TimeSeries, is_series, read_series
-from epilib.model.symbols import by_name, known, machine_numbers, name_of, number, plain
+from epilib.model.symbols import (
+    by_name,
+    known,
+    machine_numbers,
+    name_of,
+    number,
+    plain,
+    without_mod,
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TimeSeries:
+    """Values at increasing times, and linear in between. A `Scenario` makes it from pandas'."""
+
+    times: np.ndarray
+    values: np.ndarray
+
+    def __call__(self, t: Any) -> Any:
+        """Return the value at some times."""
+        return np.interp(t, self.times, self.values)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, TimeSeries) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def _key(self) -> tuple[bytes, bytes]:
+        return self.times.tobytes(), self.values.tobytes()
+
+    def __format__(self, _: str) -> str:
+        return repr(self)
+
+    def __repr__(self) -> str:
+        return f"a series of {len(self.times)} values up to t = {self.times[-1]:g}"
+
+
+def is_series(value: Any) -> bool:
+    """Whether a value is a time series. pandas is slow to import, and none exists without it."""
+    pandas = sys.modules.get("pandas")
+    return isinstance(value, TimeSeries) or bool(pandas and isinstance(value, pandas.Series))
+
+
+def _numbers(items: Any, what: str, places: Any) -> np.ndarray:
+    missing = np.asarray(items.isna())
+    for item, absent, place in zip(items, missing, places, strict=True):
+        if absent or (isinstance(item, Real) and not np.isfinite(float(item))):
+            raise ValueError(
+                f"{what} has a gap at {place}: {item}. Fill it, or use series.dropna() to draw a "
+                "straight line across it."
+            )
+        if isinstance(item, bool | np.bool_) or not isinstance(item, Real):
+            raise TypeError(f"{what} holds {item!r} at {place}. Convert it with pandas.to_numeric.")
+    # pandas 2.2 hands NumPy its own array even when a copy is asked for.
+    result = np.array(list(items), float)
+    result.flags.writeable = False
+    return result
+
+
+def read_series(series: Any, name: str) -> TimeSeries:
+    """Check a pandas Series whose index is the model's time, and copy it."""
+    if isinstance(series, TimeSeries):
+        return series
+    what, index = f"The series for {name!r}", series.index
+    if index.inferred_type in ("datetime64", "datetime", "date", "period", "timedelta64"):
+        raise TypeError(
+            f"{what} is indexed by dates or durations. Index it by the model's time, such as "
+            "series.set_axis((series.index - start) / pandas.Timedelta(days=1))."
+        )
+    if len(series) < 2 or index.nlevels > 1:
+        raise ValueError(f"{what} needs two or more values, indexed by time alone.")
+    times = _numbers(
+        index, f"The index of the series for {name!r}", (f"row {i}" for i in range(len(index)))
+    )
+    if len(back := np.flatnonzero(np.diff(times) <= 0)):
+        raise ValueError(
+            f"{what} is not sorted by time, or repeats one: {times[back[0] + 1]:g} follows "
+            f"{times[back[0]]:g}. Use series.sort_index(), with one value for each time."
+        )
+    if times[0] > 0:
+        raise ValueError(f"{what} starts at t = {times[0]:g}. Give it a value at t = 0.")
+    return TimeSeries(times, _numbers(series, what, (f"t = {t:g}" for t in times)))
 
 
 def _complete(given: Any, names: Iterable[str], what: str) -> dict[str, Any]:
@@ -50,7 +133,7 @@ def _timeless(model: Model) -> Model:
 @lru_cache(maxsize=1024)
 def numeric_formulas(exprs: sp.Tuple) -> tuple[list[str], Callable[..., Any]]:
     """Return the names that some formulas need, and a NumPy function of their values."""
-    exprs = plain(exprs)
+    exprs = without_mod(plain(exprs))
     symbols = sorted(exprs.free_symbols, key=str)
     # Positional names keep the user's own text out of the generated function.
     slots = {s: sp.Symbol(f"v{i}") for i, s in enumerate(symbols)}
@@ -79,18 +162,13 @@ class Scenario:
         if not isinstance(self.model, Model):
             raise TypeError(f"A Scenario starts with a Model, not {self.model!r}.")
         given = _without_switched(self.model, self.parameters)
+        given = _complete(given, map(str, self.model.parameters), "The parameter")
         parameters = {
             name: read_series(v, name) if is_series(v) else number(v, f"The parameter {name!r}")
-            for name, v in _complete(
-                given, map(str, self.model.parameters), "The parameter"
-            ).items()
+            for name, v in given.items()
         }
-        initial = {
-            name: number(value, f"The initial value {name!r}")
-            for name, value in _complete(
-                self.initial, self.model.names, "The initial value"
-            ).items()
-        }
+        given = _complete(self.initial, self.model.names, "The initial value")
+        initial = {name: number(v, f"The initial value {name!r}") for name, v in given.items()}
         for (name, value), bounded in zip(initial.items(), self.model.bounded, strict=True):
             if bounded and value < 0:
                 raise ValueError(
@@ -144,11 +222,7 @@ class Scenario:
             if key not in names and any(sp.Symbol(key) in s.regime(0) for s in self.model.switches):
                 raise ValueError(f"{key!r} takes its values from switch. Change those instead.")
         new = by_name({**(changes or {}), **named}, names, "The parameter or compartment")
-        return Scenario(
-            self.model,
-            {name: new.get(name, value) for name, value in self.parameters.items()},
-            {name: new.get(name, value) for name, value in self.initial.items()},
-        )
+        return scenario_from(self.model, self, new)
 
     def evaluate(self, expr: Any, at: Mapping[Any, Any] | None = None, /, **named: Any) -> Any:
         """Evaluate a formula at this scenario's parameters and initial state.
@@ -177,10 +251,8 @@ class Scenario:
             for parameter, value in first.items():
                 wanted = {parameter.name, f"{parameter}_mean"} & {*needed, *given}
                 if wanted and parameter not in self.model.parameters:
-                    known_here = {
-                        n: v for n, v in given.items() if sp.Symbol(n) in value.free_symbols
-                    }
-                    values[parameter.name] = self.evaluate(value, known_here)
+                    here = {n: v for n, v in given.items() if value.has(sp.Symbol(n))}
+                    values[parameter.name] = self.evaluate(value, here)
         # `generator` keeps a parameter's own name for its present value, if that fluctuates.
         for f in self.model.fluctuations:
             values.setdefault(f"{f.parameter}_mean", values.get(f.parameter.name, np.nan))
@@ -207,20 +279,22 @@ class Scenario:
         return f"Scenario(parameters={dict(self.parameters)}, initial={dict(self.initial)})"
 
     def _repr_markdown_(self) -> str:
-        rows = [
-            (render.symbol(n) + suffix, render.text(self.model.meanings.get(n, kind)), f"{value:g}")
-            for values, suffix, kind in (
-                (self.parameters, "", "parameter"),
-                (self.initial, " at $t=0$", "compartment"),
-            )
-            for n, value in values.items()
-        ]
+        rows = []
+        for name, value in all_values(self).items():
+            when, kind = (" at $t=0$", "compartment") if name in self.initial else ("", "parameter")
+            meaning = render.text(self.model.meanings.get(name, kind))
+            rows.append((render.symbol(name) + when, meaning, f"{value:g}"))
         return render.markdown_table(("Symbol", "Meaning", "Value"), rows)
 
 
 def all_values(scenario: Scenario) -> dict[str, Any]:
     """Return the parameters, then the initial values."""
     return {**scenario.parameters, **scenario.initial}
+
+
+def start_of(scenario: Scenario) -> np.ndarray:
+    """Return the initial values, in the model's order."""
+    return np.array(list(scenario.initial.values()))
 
 
 def numbers(scenario: Scenario, t: float = 0.0) -> np.ndarray:

@@ -8,6 +8,7 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from epilib.model import Flow, Model, Scenario, perturb
+from epilib.model.scenario import start_of
 from epilib.review import Condition, Paper, Printed
 
 S, I, Q, R = sp.symbols("S I Q R")
@@ -129,7 +130,7 @@ def printed_scheme(scenario: Scenario, increments: ArrayLike, dt: float) -> np.n
     parameters = list(scenario.parameters.values())
     intensity = scenario.parameters["sigma"]
     x = np.empty((noise.shape[1] + 1, 4, len(noise)))
-    x[0] = np.array(list(scenario.initial.values()))[:, None]
+    x[0] = start_of(scenario)[:, None]
     for k, dB in enumerate(noise[:, :, 0].T):
         contacts = x[k, 0] * x[k, 1]
         shock = intensity * contacts * dB

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from epilib.inference.tasks import latin_hypercube
+from epilib.inference.bounds import latin_hypercube
 from epilib.model.symbols import number
 from epilib.review.rounding import COMPUTED, typed
 

@@ -7,22 +7,12 @@ from pathlib import Path
 
 from epilib.display.tables import RECORDS, Markdown, table
 from epilib.review.claims import Paper
-from epilib.review.verdicts import (
-    ASSUMED,
-    CONSISTENT,
-    CONTRADICTED,
-    DIFFERS,
-    OURS,
-    REPRODUCED,
-    UNCHECKABLE,
-)
+from epilib.review.verdicts import COUNTED, OURS, QUIET
 
 Record = dict[str, str]
 _KINDS = "number", "figure", "theorem", "remark"
-#: The verdicts on a paper's own claims, in the order of the totals.
-_COUNTED = REPRODUCED, ASSUMED, CONSISTENT, DIFFERS, CONTRADICTED, UNCHECKABLE
 #: Every other verdict is in bold, as one that a reader should stop at.
-_EMPHASIS = {REPRODUCED: "{}", CONSISTENT: "{}", OURS: "*{}*"}
+_EMPHASIS = dict.fromkeys(QUIET, "{}") | {OURS: "*{}*"}
 
 
 def read_verdicts(papers: Iterable[Paper], folder: str | Path = ".") -> list[Record]:
@@ -71,20 +61,16 @@ def read_verdicts(papers: Iterable[Paper], folder: str | Path = ".") -> list[Rec
 def totals(records: Iterable[Record]) -> Markdown:
     """Count the verdicts on the papers' numbers, figures and theorems, and none of our own."""
     counts = Counter((record["verdict"], record["kind"]) for record in records)
-    rows = [[v.capitalize(), *(counts[v, kind] for kind in _KINDS[:3])] for v in _COUNTED]
-    sums = (f"**{sum(counts[v, kind] for v in _COUNTED)}**" for kind in _KINDS[:3])
+    rows = [[v.capitalize(), *(counts[v, kind] for kind in _KINDS[:3])] for v in COUNTED]
+    sums = (f"**{sum(counts[v, kind] for v in COUNTED)}**" for kind in _KINDS[:3])
     return table(("Verdict", "Numbers", "Figures", "Theorems"), [*rows, ["**All**", *sums]])
 
 
 def scorecard(records: Iterable[Record], key: str) -> Markdown:
     """List the verdicts on the paper `key`, each linked to its evidence in the chapter."""
-    rows = [
-        (
-            f"[{record['item']}]({key}.ipynb#{record['anchor']})",
-            _EMPHASIS.get(record["verdict"], "**{}**").format(record["verdict"]),
-            " ".join(record["note"].split()),
-        )
-        for record in records
-        if record["paper"] == key
-    ]
+    rows = []
+    for record in (record for record in records if record["paper"] == key):
+        link = f"[{record['item']}]({key}.ipynb#{record['anchor']})"
+        verdict = _EMPHASIS.get(record["verdict"], "**{}**").format(record["verdict"])
+        rows.append((link, verdict, " ".join(record["note"].split())))
     return table(("Claim", "Verdict", "Finding"), rows)

@@ -22,6 +22,9 @@ REPRODUCED, ASSUMED, DIFFERS, CONTRADICTED, UNCHECKABLE, CONSISTENT, OURS = VERD
     "consistent with its description",
     "our own result",
 )
+#: The verdicts on a paper's own claims, in the order of the totals; and those that raise no doubt.
+COUNTED = REPRODUCED, ASSUMED, CONSISTENT, DIFFERS, CONTRADICTED, UNCHECKABLE
+QUIET = REPRODUCED, CONSISTENT
 #: A one-path statistic agrees if it lies in this central share of its distribution. Nine true
 #: values then all agree about 96 times in 100.
 CENTRAL = 0.995

@@ -5,7 +5,7 @@ from epilib import (
     AnalysisError,
     invasion_rate,
 )
-from epilib.analysis.trust import require_no_outlier
+from epilib.analysis.invasion.simulated import require_no_outlier
 from tests.models import typed
 
 

@@ -16,7 +16,7 @@ from epilib import (
 from tests.models import typed
 
 S, E, I, X, Y, a, beta, sigma = sp.symbols("S E I X Y a beta sigma")
-SCHEMES = ["euler", "milstein", "positive"]
+SCHEMES = ["euler", "milstein", "positive", "heun"]
 
 
 @pytest.mark.parametrize("scheme", ["euler", "milstein"])
@@ -32,7 +32,8 @@ def test_other_schemes_say_when_and_where_they_leave(sis, scheme):
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_overflow_and_nan_are_errors(gbm, sis, scheme):
     coarse = pytest.warns(StepWarning, match="too coarse")
-    message = "overflowed or turned NaN in compartment 'X' at t = 3"
+    # Each of Heun's steps multiplies by the square of Euler's factor.
+    message = f"overflowed or turned NaN in compartment 'X' at t = {18 if scheme == 'heun' else 3}"
     with coarse, pytest.raises(DomainError, match=message):
         simulate(gbm.replace(a=1e9, sigma=0), 100, 1, scheme=scheme)
     coarse = pytest.warns(StepWarning, match="too coarse")
@@ -95,7 +96,7 @@ def test_a_signed_state_goes_negative_in_peace(scheme):
         "0>X -1-X; Y>0 Y",
         dict(X=-3, Y=1),
         "",
-        [{"X": 1}, {"Y": "4*Y" if scheme == "positive" else 0}],
+        [{"X": 1}, {"Y": "4*Y" if scheme in ("positive", "heun") else 0}],
         signed=["X"],
     )
     run = simulate(case, 2, 0.02, 4000, 1, scheme=scheme, on_exit="raise", check_step=False)

@@ -8,7 +8,17 @@ from epilib import Flow, Model, Scenario, noise_free, proportional, replay, simu
 from epilib.engine import progress
 
 
-@pytest.fixture(params=["euler", "milstein", "positive", "positive, halving", "positive, boundary"])
+@pytest.fixture(
+    params=[
+        "euler",
+        "milstein",
+        "positive",
+        "positive, halving",
+        "positive, boundary",
+        "heun, halving",
+        "heun, boundary",
+    ]
+)
 def run(request, sis, feller):
     scheme, _, case = request.param.partition(", ")
     scenario = {

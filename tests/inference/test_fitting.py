@@ -24,6 +24,7 @@ from epilib import (
     poisson,
     simulate,
 )
+from epilib.inference.evaluation import evaluate
 
 S, I, R, X, beta, gamma, rho, sigma = symbols("S I R X beta gamma rho sigma")
 
@@ -116,12 +117,14 @@ def test_a_fit_cut_short_has_not_settled(linear):
 
 
 def test_a_fit_that_loses_ground_at_its_end_has_not_settled(linear, monkeypatch):
-    def slipping(problem, scenario, box, start, walks, seed, watch):
+    def slipping(search, start, seed, watch):
+        problem, scenario, box, walks = search
         # From a poor start it finds the top, near a = 1.2, and then slides off it.
         path = [start] + [[box["a"].place(a)] for a in np.linspace(1.2, 2.2, len(walks))]
-        return np.array(path), np.zeros(len(path))
+        end = evaluate(problem, scenario.replace(a=2.2), seed, watch)
+        return np.array(path), np.zeros(len(path)), end
 
-    monkeypatch.setattr("epilib.inference.fitting.climb", slipping)
+    monkeypatch.setattr("epilib.inference.iteration.Search.run", slipping)
     start = linear.case.replace(a=4)
     with pytest.warns(InferenceWarning, match="not settled: its log-likelihood still fell by"):
         fit(start, linear.data, {"a": (-5, 5)}, 0.1, 500, 1, starts=1, iterations=6)

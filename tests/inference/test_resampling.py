@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from epilib.inference.resampling import compiled_resample
+from epilib.engine.generate.cache import compiled_loop
+from epilib.inference.resampling import SIGNATURE, resample
 
 
 @pytest.mark.parametrize("shift", [0, -5000])
@@ -17,10 +18,12 @@ def test_each_particle_has_its_share_of_children(weights, shift):
     for uniform in [0, *(np.arange(1000) + 0.5) / 1000, 1 - 2**-53]:
         with np.errstate(divide="ignore"):
             logs = np.log(weights) + shift
-        gain, ess = compiled_resample()(logs, logs.max(), uniform, source, target, parents, means)
+        gain, ess = compiled_loop(resample, SIGNATURE)(
+            logs - logs.max(), uniform, source, target, parents, means
+        )
         counts.append(np.bincount(parents, minlength=n))
         assert (target == source[:, parents]).all() and means[0] == pytest.approx(parents.mean())
     assert (np.abs(counts - expected) <= 1).all() and not np.any(np.array(counts)[:, weights == 0])
     assert np.allclose(np.mean(counts[1:-1], axis=0), expected, atol=2e-3)
-    assert gain - shift == pytest.approx(np.log(weights.mean()), abs=1e-11)
+    assert gain + logs.max() - shift == pytest.approx(np.log(weights.mean()), abs=1e-11)
     assert ess == pytest.approx(n**2 / (expected**2).sum())

@@ -55,12 +55,12 @@ def test_a_series_is_copied_and_linear_between_its_points():
 
 def test_a_series_compiles_nothing_and_a_constant_one_changes_no_path():
     case = sis_with(perturb(beta, 0.3))
-    plain, before = simulate(case, 20, 0.01, 3, 1), dict(cache._loaded)
+    plain, before = simulate(case, 20, 0.01, 3, 1), cache.compiled_kernel.cache_info().misses
     simulate(case.replace(beta=RAMP), 20, 0.01)
     assert np.array_equal(
         simulate(case.replace(beta=0 * RAMP + 1.2), 20, 0.01, 3, 1).values, plain.values
     )
-    assert cache._loaded == before
+    assert cache.compiled_kernel.cache_info().misses == before
 
 
 def test_every_block_of_paths_follows_a_long_series():

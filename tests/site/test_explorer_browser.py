@@ -26,6 +26,7 @@ from epilib import (
     proportional,
     switch,
 )
+from epilib.engine.grid import Grid
 from epilib.engine.loops.streams import GOLDEN, normal, splitmix, ziggurat
 from epilib.explorer.javascript import formulas, system
 from epilib.explorer.page import description
@@ -177,7 +178,17 @@ def browser_rate(page, scenario, paper=None):
                 throw error;
             }
         }""",
-        description(Request.of(scenario, 1, 1, {}, paper, None, False, 1)),
+        description(
+            Request(
+                scenario,
+                Grid.of(1, 1),
+                {},
+                paper or Paper("", scenario.model),
+                scenario.model.names[0],
+                False,
+                1,
+            )
+        ),
     )
 
 

@@ -1,37 +1,38 @@
 """A kernel's source, translated line by line into LLVM's instructions.
 
 numba could read the source itself, but its type inference takes half a minute on a model with
-age groups. A kernel needs none: it is loops around arithmetic on floats, integers and truths.
+age groups. A kernel needs none: it is loops around arithmetic on floats, integers and truths. Its
+arrays hold floats, and the annotation of each gives its shape without the first axis.
 """
 
 import ast
 import math
+import operator
 from functools import reduce
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 
-from epilib.engine.layout import Steps, numba_type
-from epilib.engine.loops.intrinsics import intrinsic
-from epilib.engine.loops.quick import build_exp
-
-#: A source that starts so lets a product and a sum be one instruction, with one rounding.
-FUSED = "# fused\n"
 _REAL, _INT = ir.DoubleType(), ir.IntType(64)
 _OPERATIONS = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "div"}
 _LOGIC = {ast.And: "and_", ast.BitAnd: "and_", ast.Or: "or_", ast.BitOr: "or_"}
 _TESTS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
-_BUILT_IN = {"min": lambda a, b: min(a, b), "max": lambda a, b: max(a, b), "pow": lambda a, b: a**b}
 
 
 class _Translator(ast.NodeVisitor):
     """Each ``visit`` of an expression returns its value; that of a statement returns nothing."""
 
-    def __init__(self, context: Any, builder: Any, arguments: dict[str, Any], fused: bool) -> None:
-        self.context, self.builder, self.flags = context, builder, ["contract"] * fused
-        self.homes = {n: cgutils.alloca_once_value(builder, v) for n, v in arguments.items()}
+    def __init__(self, context: Any, builder: Any, arguments: Any, flags: list[str]) -> None:
+        self.context, self.builder, self.flags = context, builder, flags
+        self.homes, self.arrays = dict[str, Any](), dict[str, Any]()
+        for node, kind, value in arguments:
+            if isinstance(kind, types.Array):
+                data = context.make_array(kind)(context, builder, value).data
+                self.arrays[node.arg] = data, ast.literal_eval(node.annotation or "()")
+            else:
+                self.homes[node.arg] = cgutils.alloca_once_value(builder, value)
 
     def run(self, statements: list[ast.stmt]) -> None:
         for statement in statements:
@@ -41,7 +42,8 @@ class _Translator(ast.NodeVisitor):
         raise NotImplementedError(f"A kernel cannot hold {ast.unparse(node)}.")
 
     def _real(self, value: Any) -> Any:
-        return value if value.type == _REAL else self.builder.sitofp(value, _REAL)
+        convert = self.builder.sitofp if value.type == _INT else self.builder.uitofp
+        return convert(value, _REAL) if value.type != _REAL else value
 
     def _alike(self, *nodes: ast.expr) -> list[Any]:
         values = list(map(self.visit, nodes))
@@ -49,22 +51,25 @@ class _Translator(ast.NodeVisitor):
 
     def _address(self, node: Any, kind: Any = None) -> Any:
         if isinstance(node, ast.Subscript):
-            return self.builder.gep(self.visit(node.value), [self.visit(node.slice)])
+            (data, shape), b = self.arrays[ast.unparse(node.value)], self.builder
+            offset, *indices = map(self.visit, getattr(node.slice, "elts", [node.slice]))
+            for length, index in zip(shape, indices, strict=True):
+                offset = b.add(b.mul(offset, _INT(length), flags=["nsw"]), index, flags=["nsw"])
+            return b.gep(data, [offset], source_etype=_REAL)
         if node.id not in self.homes:
             self.homes[node.id] = cgutils.alloca_once(self.builder, kind)
         return self.homes[node.id]
 
     def _call(self, name: str, *values: Any) -> Any:
         values = tuple(map(self._real, values))
-        if name == "quick_exp":
-            return build_exp(self.builder, *values)
+        if name in ("min", "max"):
+            better = self.builder.fcmp_ordered("<" if name == "min" else ">", *values[::-1])
+            return self.builder.select(better, *values[::-1])
         if name == "floor":
             floor = self.builder.module.declare_intrinsic("llvm.floor", [_REAL])
             return self.builder.call(floor, values)
         signature = types.float64(*[types.float64] * len(values))
-        if name in _BUILT_IN:
-            return self.context.compile_internal(self.builder, _BUILT_IN[name], signature, values)
-        function = abs if name == "abs" else getattr(math, name)
+        function = {"abs": abs, "pow": operator.pow}.get(name) or getattr(math, name)
         return self.context.get_function(function, signature)(self.builder, values)
 
     def visit_Constant(self, node: ast.Constant) -> Any:
@@ -76,7 +81,8 @@ class _Translator(ast.NodeVisitor):
     def visit_Name(self, node: ast.expr) -> Any:
         return self.builder.load(self._address(node))
 
-    visit_Subscript = visit_Name
+    def visit_Subscript(self, node: ast.expr) -> Any:
+        return self.builder.load(self._address(node), typ=_REAL)
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> Any:
         value = self.visit(node.operand)
@@ -92,9 +98,8 @@ class _Translator(ast.NodeVisitor):
         name = _OPERATIONS[type(node.op)]
         if left.type == _INT and name != "div":
             return getattr(self.builder, name)(left, right, flags=["nsw"])
-        return getattr(self.builder, f"f{name}")(
-            self._real(left), self._real(right), flags=self.flags
-        )
+        operation = getattr(self.builder, f"f{name}")
+        return operation(self._real(left), self._real(right), flags=self.flags)
 
     def visit_BoolOp(self, node: ast.BoolOp) -> Any:
         return reduce(getattr(self.builder, _LOGIC[type(node.op)]), map(self.visit, node.values))
@@ -123,13 +128,12 @@ class _Translator(ast.NodeVisitor):
         self.visit(ast.Assign([node.target], ast.BinOp(node.target, node.op, node.value)))
 
     def visit_For(self, node: Any) -> None:
-        with cgutils.for_range(self.builder, self.visit(*node.iter.args)) as loop:
+        *start, stop = map(self.visit, node.iter.args)
+        with cgutils.for_range(self.builder, stop, *start) as loop:
             self.builder.store(loop.index, self._address(node.target, _INT))
             self.run(node.body)
 
     def visit_If(self, node: ast.If) -> None:
-        if isinstance(node.test, ast.Constant) and not node.test.value:
-            return
         with self.builder.if_then(self.visit(node.test)):
             self.run(node.body)
 
@@ -138,18 +142,21 @@ class _Translator(ast.NodeVisitor):
         self.builder.position_at_end(self.builder.append_basic_block())
 
 
-def assemble(source: str) -> Any:
-    """Return the kernel in `source` as a function for compiled code to call on some `Steps`."""
+def assemble(source: str, fused: bool) -> Any:
+    """Return a function for numba to compile, which does what the one in `source` does.
+
+    If it is `fused`, a product and a sum may be one instruction, which rounds otherwise.
+    """
     kernel: Any = ast.parse(source).body[-1]
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        arguments = dict(zip(Steps._fields, cgutils.unpack_tuple(builder, args[0]), strict=True))
-        _Translator(context, builder, arguments, source.startswith(FUSED)).run(kernel.body)
+        values = cgutils.unpack_tuple(builder, args[0])
+        arguments = zip(kernel.args.args, signature.args[0], values, strict=True)
+        _Translator(context, builder, arguments, ["contract"] * fused).run(kernel.body)
         # The source has returned by now.
         return _INT(0)
 
-    @intrinsic
-    def assembled(typing: Any, steps: Any) -> Any:
-        return types.int64(types.Tuple(list(numba_type(Steps)))), build
-
-    return assembled
+    assembled = extending.intrinsic(lambda typing, arguments: (types.int64(arguments), build))
+    names = ", ".join(argument.arg for argument in kernel.args.args)
+    scope = {"assembled": assembled, "__name__": __name__}
+    return eval(f"lambda {names}: assembled(({names}))", scope)

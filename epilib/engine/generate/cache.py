@@ -1,20 +1,24 @@
-"""Compiling kernels once, and keeping them in the user's cache folder.
+"""Compiling kernels and loops once, and keeping them in the user's cache folder.
 
-The cache is disposable. If it cannot be written, kernels are compiled in memory; a damaged entry
-is compiled again.
+The cache is disposable. If it cannot be written, code is compiled in memory; a damaged entry is
+compiled again, and one that has not been used for a month is removed.
 """
 
+import ast
+import gc
 import hashlib
+import inspect
 import os
 import shutil
 import sys
 import threading
+import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache, lru_cache
+from contextlib import contextmanager, nullcontext, suppress
+from functools import cache, partial
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType
 from typing import Any
 
 import llvmlite.binding
@@ -22,18 +26,14 @@ import numba
 import numpy as np
 import platformdirs
 
-from epilib.engine.generate.assembly import assemble
-from epilib.engine.layout import Form, Steps
-from epilib.engine.loops import driver
-from epilib.engine.loops.intrinsics import ASIDE, KERNEL
-from epilib.model import Model
+from epilib.engine import loops
+from epilib.engine.generate import assembly
+from epilib.engine.progress import notice
 
 # numba makes its settings at run time, so a type checker cannot see them.
 _config: Any = numba.config
-_ENGINE = Path(__file__).parents[1]
-_ENTRY = "def kernel({0}): return assembled(({0}))".format(", ".join(Steps._fields))
-# Compiled code must outlive every run that holds its address, so nothing is ever dropped.
-_loaded: dict[str, Any] = {}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_KEPT_FOR = 30 * 24 * 3600
 
 
 def fork_safe_lock() -> Any:
@@ -69,91 +69,85 @@ def cache_folder() -> Path:
 
 
 @cache
-def _toolchain() -> str:
-    sources = [path.read_text("utf-8") for path in sorted(_ENGINE.rglob("*.py"))]
+def _code_of(file: str | Path) -> str:
+    """Return a digest of a file's code, without its comments, docstrings and layout."""
+    tree = ast.parse(Path(file).read_text("utf-8"))
+    for node in [*tree.body, tree]:
+        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
+            del node.body[: bool(ast.get_docstring(node, clean=False))]
+    return hashlib.sha256(ast.dump(tree, annotate_fields=False).encode()).hexdigest()
+
+
+def _entry(key: str) -> Path:
+    """Return the file that holds `key` in its own folder of the cache, and note that it is used."""
     versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
-    return "\n".join([*sources, *versions, llvmlite.binding.get_host_cpu_name()])
+    whole = repr((key, _OPTIONS, versions, llvmlite.binding.get_host_cpu_name()))
+    # Without a home folder the path stays relative, and would litter the working one.
+    if not (root := cache_folder()).is_absolute():
+        raise FileNotFoundError(root)
+    path = root / f"epilib_{hashlib.sha256(whole.encode()).hexdigest()[:24]}" / "source.py"
+    if not path.exists():
+        root.mkdir(mode=0o700, parents=True, exist_ok=True)
+        for old in root.glob("epilib_" + "[0-9a-f]" * 24):
+            with suppress(OSError):
+                if old.stat().st_mtime < time.time() - _KEPT_FOR:
+                    shutil.rmtree(old)
+        path.parent.mkdir(exist_ok=True)
+        (draft := path.with_name(uuid.uuid4().hex)).write_text(key, "utf-8")
+        draft.replace(path)
+    os.utime(path.parent)
+    return path
 
 
-def _compile(source: str, build: Callable[[str, Path | None], Any]) -> Any:
-    """Call ``build(name, folder)`` with numba's cache pointed at the entry for `source`."""
-    name = "epilib_" + hashlib.sha256((_toolchain() + source).encode()).hexdigest()[:24]
-    # The loops call one another by address, so they cannot run as plain Python.
+@contextmanager
+def _compiling() -> Iterator[None]:
+    # Python's search for garbage would take a tenth of the time, and find little.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        with notice("epilib is compiling, which it does once for each model and scheme"):
+            yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def _compile(function: Any, key: str, jit: Callable[..., Any]) -> Any:
+    """Return ``jit(cache=...)(function)``. The `key` must hold all on which its code depends."""
+    # The loops hold hand-written instructions, so they cannot run as plain Python.
     with _lock, _numba_settings(DISABLE_JIT=0):
         for _ in range(2):
-            if name in _loaded:
-                break
-            folder = None
+            path = None
             try:
-                # Without a home folder the path stays relative, and would litter the working one.
-                if not cache_folder().is_absolute():
-                    break
-                cache_folder().mkdir(mode=0o700, parents=True, exist_ok=True)
-                folder = cache_folder() / name
-                folder.mkdir(exist_ok=True)
-                if not os.access(folder, os.W_OK):
-                    break
-                with _numba_settings(CACHE_DIR=str(folder)):
-                    _loaded[name] = build(name, folder)
+                path = _entry(key)
+                # numba drops its code whenever a function's file is touched. This one never is.
+                code = function.__code__.replace(co_filename=str(path), co_firstlineno=1)
+                copy = FunctionType(code, function.__globals__)
+                with _numba_settings(CACHE_DIR=str(path.parent)):
+                    with nullcontext() if any(path.parent.rglob("*.nbc")) else _compiling():
+                        return jit(cache=True, **_OPTIONS)(copy)
             except Exception:
                 # A damaged pickle can raise nearly anything. A true fault shows again below.
-                if folder:
-                    shutil.rmtree(folder, ignore_errors=True)
-        if name not in _loaded:
-            _loaded[name] = build(name, None)
-        return _loaded[name]
-
-
-@lru_cache(maxsize=256)
-def kernel_address(model: Model, write: Callable[[Model, Form], str], form: Form) -> int:
-    """Return the address of an expanded model's compiled kernel, whose source `write` gives."""
-    source = write(model, form)
-
-    def build(name: str, folder: Path | None) -> Any:
-        path = (folder or Path()) / "kernel.py"
-        # numba wants a source file, but what runs is always the text in memory.
-        if folder and not (path.exists() and path.read_bytes() == source.encode()):
-            draft = folder / uuid.uuid4().hex
-            draft.write_bytes(source.encode())
-            draft.replace(path)
-        module = sys.modules[name] = ModuleType(name)
-        module.__dict__["assembled"] = assemble(source)
-        exec(compile(_ENTRY, path, "exec"), module.__dict__)
-        return numba.cfunc(KERNEL, cache=bool(folder), error_model="numpy")(module.kernel)
-
-    return _compile(source, build).address
-
-
-def compiled_loop(loop: Callable[..., Any], signature: Any, key: str) -> Any:
-    """Compile a loop for Python to call. Outside the engine, `key` must hold its source."""
-    options: dict[str, Any] = {
-        "nogil": True,
-        "error_model": "numpy",
-        "_nrt": False,
-        "no_cfunc_wrapper": True,
-    }
-    return _compile(
-        key, lambda _, folder: numba.njit(signature, cache=bool(folder), **options)(loop)
-    )
+                if path:
+                    shutil.rmtree(path.parent, ignore_errors=True)
+        with _compiling():
+            return jit(**_OPTIONS)(function)
 
 
 @cache
-def compiled_driver(advance: Callable[..., bool] = driver.advance) -> Callable[..., bool]:
-    """Return `driver.advance` or `gillespie.advance`, compiled."""
-    return compiled_loop(advance, driver.SIGNATURE, advance.__module__)
+def compiled_kernel(source: str, signature: Any, fused: bool) -> Any:
+    """Return the kernel in `source`, compiled for the loops to call."""
+    key = f"{source}\n\n# {signature, fused}\n# {_code_of(assembly.__file__)}"
+    return _compile(assembly.assemble(source, fused), key, partial(numba.cfunc, signature))
 
 
-#: The addresses of the rarely needed loops that have been compiled so far.
-addresses: dict[Callable[..., bool], int] = {}
+@cache
+def compiled_loop(loop: Callable[..., Any], signature: Any) -> Any:
+    """Return a loop, compiled for Python or another loop to call. It may use the files in `loops`.
 
-
-def address_of(loop: Callable[..., bool]) -> int:
-    """Return the address of a loop that takes an `Aside`, compiled."""
-
-    def build(_: str, folder: Path | None) -> Any:
-        options: dict[str, Any] = {"cache": bool(folder), "error_model": "numpy", "_nrt": False}
-        return numba.cfunc(ASIDE, **options)(loop)
-
-    if loop not in addresses:
-        addresses[loop] = _compile(loop.__name__, build).address
-    return addresses[loop]
+    The arguments must fit the signature. numba's check of them would take as long as a short run.
+    """
+    files = {Path(inspect.getfile(loop)), *Path(loops.__file__).parent.glob("*.py")}
+    key = f"# {loop.__module__, loop.__name__, signature}\n# {sorted(map(_code_of, files))}"
+    compiled = _compile(loop, key, partial(numba.njit, signature, nogil=True))
+    return numba.types.CompileResultWAP(*compiled.overloads.values())

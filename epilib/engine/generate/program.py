@@ -4,17 +4,16 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import sympy as sp
 
 from epilib.model import Model
-from epilib.model.calculus import derivative, without_mod
 from epilib.model.counts import rates_of_moves
+from epilib.model.symbols import derivative, without_mod
 
 # Multiplying out a sum of more terms than this would cost more in algebra than it saves in steps.
 _LONG = 12
-#: The exponential, in a form that vectorises. It can differ from the system's in the last bit.
-QUICK_EXP = sp.Function("quick_exp", real=True)
 Assignments = list[tuple[sp.Symbol, sp.Expr]]
 
 
@@ -37,15 +36,9 @@ class Program:
     risk : list of (Expr, Expr)
         For each compartment, the summed sizes of its diffusion coefficients and its own size,
         both divided by its size if the noise is proportional. A signed state has no such risk.
-    rough : list of int
-        Compartments at whose zero Milstein's term is undefined, as with square-root noise.
     fallback : list of Expr
-        Euler's increments, for states in which a rough compartment is not positive. Empty if
+        Euler's increments, for states in which a `rough` compartment is not positive. Empty if
         there is none.
-    reachable : bool
-        Whether noise may take a compartment to zero: it is rough, or does not vanish there.
-    events : list of (Expr, list of Expr)
-        The rate of each kind of jump, and what it adds to each state.
     rates : list of Expr
         For whole people, the rate of each of `counts.moves`. The step then moves drivers alone.
     """
@@ -54,10 +47,7 @@ class Program:
     shared: Assignments
     increment: list[sp.Expr]
     risk: list[tuple[sp.Expr, sp.Expr]]
-    rough: list[int]
     fallback: list[sp.Expr]
-    reachable: bool
-    events: list[tuple[sp.Expr, list[sp.Expr]]]
     rates: list[sp.Expr]
 
 
@@ -131,40 +121,46 @@ def _exact_step(x: sp.Symbol, drift: sp.Expr, noise: sp.Expr, h: sp.Symbol) -> s
     return (sp.exp(-decay) - 1) * x + sp.sqrt(variance) * noise
 
 
-def program(model: Model, whole: bool = False, euler: bool = False) -> Program:
-    """Derive the step of a model that `expand` returned. Its drivers keep still during a step.
+def in_slots(model: Model, expr: Any, letter: str = "x") -> Any:
+    """Write a formula in the names of a `Program`, with another `letter` for the compartments."""
+    slots = {s: f"{'x' if s in model.drivers else letter}{i}" for i, s in enumerate(model.states)}
+    slots |= {s: f"p{i}" for i, s in enumerate((*model.parameters, *model.clock))}
+    return without_mod(expr).xreplace({s: sp.Symbol(name, real=True) for s, name in slots.items()})
 
-    Milstein's term is ``1/2 sum_jk (g_j . grad) g_k (dB_j dB_k - [j = k] h)``. It holds the
-    cross terms but no Lévy areas, which drop out only if the noises commute.
 
-    With `euler` that term is left out, and `increment` holds the new state itself.
-    """
-    # A cache would take a call that leaves out a default for another call.
-    return _derive(model, whole, euler)
+def rough(model: Model) -> list[int]:
+    """Return the compartments at whose zero Milstein's term is undefined, as under a root."""
+    roots = [power.base for power in model.diffusion.atoms(sp.Pow) if not power.exp.is_Integer]
+    return [
+        i for i, s in enumerate(model.states) if sp.Tuple(*roots).has(s) and s not in model.drivers
+    ]
 
 
 @lru_cache(maxsize=256)
-def _derive(model: Model, whole: bool, euler: bool) -> Program:
-    n, m = model.diffusion.shape
-    x = sp.symbols(f"x:{n}", real=True)
-    p = sp.symbols(f"p:{len(model.parameters) + len(model.clock) + 1}", real=True)[:-1]
-    z = sp.symbols(f"z:{m + 1}", real=True)[:-1]
-    h, scale, milstein = sp.symbols("h scale milstein", real=True)
-    slots = dict(zip((*model.states, *model.parameters, *model.clock), (*x, *p), strict=True))
-    rows = without_mod(model.drift.row_join(model.diffusion)).xreplace(slots)
-    drivers = [slots[state] for state in model.drivers]
-    people = [v for v in x if v not in drivers and whole]
-    rows = sp.ImmutableMatrix(n, m + 1, lambda i, j: 0 if x[i] in people else rows[i, j])
-    powers = rows[:, 1:].atoms(sp.Pow)
-    roots = {
-        s for power in powers if not power.exp.is_Integer for s in power.base.free_symbols
-    } - set(drivers)
-    rough = [i for i in range(n) if x[i] in roots]
-    reachable = any(
-        i in rough or any(e.subs(x[i], 0) != 0 for e in rows[i, 1:])
-        for i in range(n)
+def reaches_zero(model: Model) -> bool:
+    """Whether noise may take a compartment to zero: it is rough, or does not vanish there."""
+    return any(
+        i in rough(model) or any(g.subs(state, 0) != 0 for g in model.diffusion[i, :])
+        for i, state in enumerate(model.states)
         if model.bounded[i]
     )
+
+
+@lru_cache(maxsize=256)
+def program(model: Model, kind: str) -> Program:
+    """Derive the step of a model that `expand` returned. Its drivers keep still during a step.
+
+    Milstein's term is ``1/2 sum_jk (g_j . grad) g_k (dB_j dB_k - [j = k] h)``. It holds the
+    cross terms but no Lévy areas, which drop out only if the noises commute. The `kind` of step is
+    "milstein", "euler" to leave that term out, or "people".
+    """
+    n, m = model.diffusion.shape
+    x, z = sp.symbols(f"x:{n}", real=True), sp.symbols(f"z:{m + 1}", real=True)[:-1]
+    h, scale, milstein = sp.symbols("h scale milstein", real=True)
+    rows = in_slots(model, model.drift.row_join(model.diffusion))
+    drivers = [x[model.index(state)] for state in model.drivers]
+    people = [v for v in x if v not in drivers and kind == "people"]
+    rows = sp.ImmutableMatrix(n, m + 1, lambda i, j: 0 if x[i] in people else rows[i, j])
     rows, noise, sums = _name_long_sums(x, rows)
     f, g = rows[:, 0], rows[:, 1:].tolist()
 
@@ -174,14 +170,14 @@ def _derive(model: Model, whole: bool, euler: bool) -> Program:
         terms += [scale * g[i][j] * z[j] for j in range(m)]
         if x[i] in drivers and f[i] != 0:
             terms = [_exact_step(x[i], f[i], sp.Add(*terms).subs(h, 0), h)]
-        fallback += [sp.Add(*terms)] if rough else []
-        for k in range(0 if euler else m):
+        fallback += [sp.Add(*terms)] if rough(model) else []
+        for k in range(m * (kind != "euler")):
             for v in filter((g[i][k].free_symbols - set(drivers)).__contains__, noise):
                 slope = derivative(g[i][k], v)
                 for j in (j for j in range(m) if noise[v][j] != 0):
                     factor = milstein * noise[v][j] * slope / 2
                     terms += [scale**2 * factor * z[j] * z[k], -h * factor if j == k else 0]
-        increment.append(sp.Add(*terms, x[i] if euler else 0))
+        increment.append(sp.Add(*terms))
         size = x[i] if any((entry / x[i]).has(*noise) for entry in g[i]) else sp.S.One
         entries = (entry * size / x[i] for entry in g[i] if entry != 0 and model.bounded[i])
         spreads.append(list(entries))
@@ -189,13 +185,8 @@ def _derive(model: Model, whole: bool, euler: bool) -> Program:
 
     arrange = _Arranger({*x, *z, *dict(sums)})
     parts = [*increment, *fallback, *(entry for row in spreads for entry in row)]
-    parts += [rate.xreplace(slots) for rate in (rates_of_moves(model) if whole else ())]
-    # A logarithm that fluctuates is exponentiated on every path, at every step.
-    logs = {e for part in parts for e in part.atoms(sp.exp) if e.has(*drivers)}
-    quick = {e: QUICK_EXP(e.args[0]) for e in logs}
-    shared, parts = sp.cse(
-        [arrange(part.xreplace(quick)) for part in parts], sp.numbered_symbols("t", real=True)
-    )
+    parts += [in_slots(model, rate) for rate in (rates_of_moves(model) if people else ())]
+    shared, parts = sp.cse(list(map(arrange, parts)), sp.numbered_symbols("t", real=True))
     rest = iter(parts[n + len(fallback) :])
     totals = [sp.Add(*(sp.Abs(next(rest), evaluate=False) for _ in row)) for row in spreads]
     constants = [(name, value) for value, name in arrange.constants.items()]
@@ -203,24 +194,5 @@ def _derive(model: Model, whole: bool, euler: bool) -> Program:
     for name, value in shared:
         fixed = not value.free_symbols & {*x, *z, *(earlier for earlier, _ in moving)}
         (constants if fixed else moving).append((name, value))
-
-    def in_slots(expr: sp.Expr) -> sp.Expr:
-        return without_mod(expr).xreplace(slots)
-
-    return Program(
-        constants=constants,
-        shared=moving,
-        increment=parts[:n],
-        risk=list(zip(totals, sizes, strict=True)),
-        rough=rough,
-        fallback=parts[n : n + len(fallback)],
-        reachable=reachable,
-        events=[
-            (
-                in_slots(j.rate),
-                [in_slots(dict(j.increments).get(s, sp.S.Zero)) for s in model.states],
-            )
-            for j in model.jumps
-        ],
-        rates=list(rest),
-    )
+    risk = list(zip(totals, sizes, strict=True))
+    return Program(constants, moving, parts[:n], risk, parts[n : n + len(fallback)], list(rest))

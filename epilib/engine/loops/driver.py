@@ -1,154 +1,93 @@
-"""The compiled loop around a kernel: noise, time, steps that need attention, and saving."""
+"""The compiled loop around a kernel: it draws the noise, follows the time, and saves.
 
-import math
+It returns at the first step after which some path needs attention. The scheme's own loop, which is
+compiled only then, sees to that path and calls the driver again to go on.
+"""
 
-import numpy as np
+import sys
+from collections.abc import Callable
+
 from numba import types
-from numba.extending import register_jitable
 
-from epilib.engine.layout import (
-    BEFORE,
-    BRIDGE,
-    CALM,
-    DONE,
-    MARGIN,
-    STATE,
-    STOP,
-    STREAM_ROWS,
-    SUM,
-    Aside,
-    Batch,
-    Plan,
-    Scratch,
-    Steps,
-    numba_type,
+from epilib.engine.loops import layout
+from epilib.engine.loops.layout import BRIDGE, DONE, STATE, STOP, SUM, Batch, Block, Step
+from epilib.engine.loops.streams import fill, path_word
+
+#: Smaller sizes become zero, because arithmetic on subnormal numbers is slow on many processors.
+TINY = sys.float_info.min
+SIGNATURE = types.boolean(
+    types.FunctionType(layout.STEP_KERNEL), *map(layout.numba_type, (Block, Step, Batch))
 )
-from epilib.engine.loops.copying import flush, load, save
-from epilib.engine.loops.halving import note_fault
-from epilib.engine.loops.intrinsics import call_aside, call_kernel, hold_aside
-from epilib.engine.loops.streams import GOLDEN, fill, path_word, splitmix
-
-SIGNATURE = types.boolean(*map(numba_type, (Plan, Batch, Scratch)))
 
 
-@register_jitable(error_model="numpy", _nrt=False)
-def _follow(series: np.ndarray, knots: np.ndarray, k: int, t: float) -> float:
-    """Return the value of series k at time t."""
-    low, high = series[k, 1], series[k, 2]
-    while high - low > 1:
-        middle = (low + high) >> 1
-        low, high = (middle, high) if knots[0, middle] <= t else (low, middle)
-    slope = (knots[1, high] - knots[1, low]) / (knots[0, high] - knots[0, low])
-    return knots[1, low] + slope * (t - knots[0, low])
-
-
-def advance(plan: Plan, batch: Batch, scratch: Scratch) -> bool:
-    """Simulate a batch of paths, one block at a time.
-
-    Return False if the work must be done again because it needs `plan.subdivide`, which is 0.
-    """
-    block, noise, streams = scratch.block, scratch.noise, scratch.streams
-    followed = scratch.followed
-    values = batch.values.T if batch.transposed else batch.values
-    given, saves = batch.given, plan.saves
-    (paths, n, _), width = values.shape, block.shape[2]
-    m, steps = scratch.pieces.shape[1], saves[-1]
-    at_once = len(noise) // m if m else len(noise)
-    scale = plan.noise * (1.0 if len(given) else math.sqrt(plan.dt))
-    held = hold_aside(Aside(plan, scratch, batch.faults, 0, 0, 0, plan.key))
-    batch.control[CALM] = plan.draw == 0
-    for start in range(0, paths, width):
-        lanes = paths - start if paths - start < width else width
-        for i in range(STREAM_ROWS):
-            for lane in range(lanes):
-                streams[i, lane] = path_word(plan.key, batch.first + start + lane, i)
-        load(values, block, start, lanes, 0)
-        for i in range(n if len(batch.averages) else 0):
-            for lane in range(width):
-                block[SUM, i, lane] = 0.0
-        for lane in range(lanes if plan.happen else 0):
-            call_aside(plan.happen, held, start + lane, lane, 0, plan.key)
-        # The noise in hand serves the steps from `drawn` up to `ready`.
-        step, saved, drawn, ready = 0, 1, 0, 0
-        while step < steps:
-            if batch.control[STOP]:
-                return True
-            if step == ready:
-                drawn, ready = step, step + at_once if step + at_once < steps else steps
-                batch.control[DONE] += lanes * (ready - drawn)
-                if step:
-                    flush(values, block, start, lanes, 0)
-                if len(given):
-                    for lane in range(lanes):
-                        for row in range((ready - drawn) * m):
-                            noise[row, lane] = given[start + lane, drawn + row // m, row % m]
-                elif plan.noise:
-                    fill(streams, plan.ziggurat, noise, scratch.missed, lanes, (ready - drawn) * m)
-            # Parameters that vary are set for each step, and the kernel is none the wiser.
-            kept = np.uint64(step if step < len(followed) else len(followed) - 1)
-            for k in range(len(plan.series) if start == 0 or step >= len(followed) - 1 else 0):
-                now = (plan.offset + step) * plan.dt
-                followed[kept, plan.series[k, 0]] = _follow(plan.series, plan.knots, k, now)
-            until = ready if ready < saves[saved] else saves[saved]
-            todo = Steps(
-                block=block.ctypes.data,
-                noise=noise.ctypes.data + np.uint64((step - drawn) * m * noise.strides[0]),
-                parameters=followed.ctypes.data + kept * np.uint64(followed.strides[0]),
-                h=plan.dt,
-                scale=scale,
-                caution=plan.caution,
-                milstein=plan.milstein,
-                lanes=lanes,
-                steps=1 if len(plan.series) or plan.draw else until - step,
-            )
-            done = call_kernel(plan.kernel, todo)
-            trouble = done < todo.steps
-            step += done + trouble
-            if plan.draw:
-                call_aside(plan.draw, held, start, lanes, step, plan.key)
-            if trouble:
-                batch.control[CALM] = 0
-                for k in range(len(plan.series)):
-                    scratch.parameters[plan.series[k, 0]] = followed[kept, plan.series[k, 0]]
-            for lane in range(lanes if trouble else 0):
-                if block[MARGIN, 0, lane] >= 0:
-                    continue
-                if not plan.caution:
-                    note_fault(block, lane, plan.bounded, step, batch.faults[start + lane])
-                    for i in range(0 if plan.noise else n):
-                        if plan.bounded[i] and block[STATE, i, lane] < 0:
-                            block[STATE, i, lane] = 0.0
-                    continue
-                if plan.subdivide == 0:
-                    return False
-                for i in range(n):
-                    scratch.trial[BEFORE, i, 0] = block[BEFORE, i, lane]
-                for j in range(m):
-                    scratch.pieces[0, j, 0] = scale * noise[(step - 1 - drawn) * m + j, lane]
-                # The bridge has a stream of its own, so all schemes see one Brownian path.
-                counter = splitmix(streams[BRIDGE, lane] + np.uint64(step) * GOLDEN)
-                if not call_aside(plan.subdivide, held, start + lane, lane, step, counter):
-                    return True
-                for i in range(n):
-                    if not plan.driver[i]:
-                        block[STATE, i, lane] = scratch.trial[STATE, i, 0]
-            for clock in range(n, block.shape[1] if trouble else 0):
+def advance(kernel: Callable[..., int], block: Block, step: Step, batch: Batch) -> bool:
+    """Go on from `block.place`. Return True at the end of the batch, and False for attention."""
+    planes, noise, parameters, at = block.planes, block.noise, block.parameters, block.place[0]
+    values, saves, watch, m = batch.values, batch.saves, batch.watch, block.noises
+    paths, states, times = values.shape
+    h, scale, caution, milstein, moment = step
+    while at.start < paths and not watch[STOP]:
+        start, saved, lanes = at.start, at.saved, min(paths - at.start, planes.shape[2])
+        mine = values[start:]
+        if saved == 0:
+            # Begin a block. Its clocks stand at zero, so that they are soon wound.
+            for row in range(BRIDGE + 1):
                 for lane in range(lanes):
-                    if block[STATE, clock, lane] >= 0 and block[MARGIN, clock, lane] >= 0:
-                        continue
-                    if not call_aside(plan.happen, held, start + lane, lane, step, plan.key):
-                        return True
-            if step == saves[saved]:
-                # What is not finite stays so, and a kernel may leave it to be found here.
-                for lane in range(lanes if save(values, block, start, lanes, saved) else 0):
-                    note_fault(block, lane, plan.bounded, step, batch.faults[start + lane])
-                    batch.control[CALM] = 0
-                for i in range(n):
-                    for lane in range(lanes if plan.tally[i] else 0):
-                        block[STATE, i, lane] = 0.0
-                saved += 1
-        for lane in range(lanes if len(batch.averages) else 0):
-            for i in range(n):
-                ends = (block[STATE, i, lane] - values[start + lane, i, 0]) / 2
-                batch.averages[start + lane, i] = (block[SUM, i, lane] + ends) / steps
+                    block.streams[row, lane] = path_word(batch.key, batch.first + start + lane, row)
+            for i in range(states):
+                for lane in range(lanes):
+                    planes[STATE, i, lane], planes[SUM, i, lane] = mine[lane, i, 0], 0.0
+            for i in range(block.clocks):
+                for lane in range(lanes):
+                    planes[layout.CLOCK, i, lane], block.streams[layout.WINDING, lane] = 0.0, 0
+            at.lanes, at.saved = lanes, 1
+        elif saved == times:
+            # End it, with the time averages by the trapezoid rule.
+            if len(batch.averages):
+                for i in range(states):
+                    for lane in range(lanes):
+                        ends = (planes[STATE, i, lane] - mine[lane, i, 0]) / 2
+                        batch.averages[start + lane, i] = (planes[SUM, i, lane] + ends) / at.step
+            at.start, at.step, at.saved = start + lanes, 0, 0
+        elif at.step == saves[saved]:
+            # Save, and start the tallies afresh.
+            for i in range(states):
+                for lane in range(lanes):
+                    x = planes[STATE, i, lane]
+                    mine[lane, i, saved] = 0.0 if abs(x) < TINY else x
+            for i in range(*block.tallies):
+                for lane in range(lanes):
+                    planes[STATE, i, lane] = 0.0
+            at.saved += 1
+        else:
+            if at.step == 0 or at.step == at.drawn + block.ahead:
+                # The noise in hand is used up. This is also a good time to clear tiny sizes.
+                at.drawn, count = at.step, min(block.ahead, saves[-1] - at.step)
+                watch[DONE] += lanes * count
+                if len(batch.given):
+                    for lane in range(lanes):
+                        for row in range(count * m):
+                            noise[row, lane] = batch.given[start + lane, at.step * m + row]
+                else:
+                    fill(block.streams, block.ziggurat, noise, block.missed, lanes, count * m)
+                for i in range(states):
+                    for lane in range(lanes):
+                        x = planes[STATE, i, lane]
+                        planes[STATE, i, lane] = 0.0 if abs(x) < TINY else x
+            # Step until the noise runs out or a save is due, but only once if parameters vary.
+            first, stop = at.step - at.drawn, min(saves[saved] - at.drawn, block.ahead)
+            for k in range(len(block.varying)):
+                t, j, stop = (batch.offset + at.step + moment) * h, block.varying[k, 1], first + 1
+                while t < block.lines[j].begin:
+                    j -= 1
+                while t >= block.lines[j].end:
+                    j += 1
+                line, block.varying[k, 1] = block.lines[j], j
+                parameters[block.varying[k, 0]] = line.value + line.slope * (t - line.time)
+            last = kernel(
+                planes, noise, parameters, lanes, first, stop, h, scale, caution, milstein
+            )
+            at.step = at.drawn + min(last + 1, stop)
+            if last < stop:
+                return False
     return True

@@ -1,59 +1,55 @@
-"""What the positive scheme does with a rejected step. It is compiled when first needed."""
+"""What the positive schemes do with a rejected step: they redo it in halves."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
-from epilib.engine.layout import BEFORE, MARGIN, STATE, Aside, Steps
-from epilib.engine.loops.intrinsics import call_kernel, read_aside
+from epilib.engine.loops.events import happen
+from epilib.engine.loops.exits import note_fault
+from epilib.engine.loops.layout import BEFORE, BRIDGE, MARGIN, STATE, Batch, Block, Step, helper
 from epilib.engine.loops.streams import GOLDEN, normal, splitmix
 
-_compiled = register_jitable(error_model="numpy", _nrt=False)
+#: The most halvings of one step.
+DEPTH = 16
 
 
-@_compiled
-def note_fault(block: np.ndarray, lane: int, bounded: np.ndarray, step: int, fault: Any) -> None:
-    """Record a path's first negative and first non-finite value."""
-    for i in range(len(bounded)):
-        if not math.isfinite(block[STATE, i, lane]):
-            if fault.broken_step == 0:
-                fault.broken_step, fault.broken_state = step, i
-        elif bounded[i] and block[STATE, i, lane] < 0 and fault.negative_step == 0:
-            fault.negative_step, fault.negative_state = step, i
+class Halves(NamedTuple):
+    """The memory in which one path's step is redone."""
+
+    #: Planes like a block's, whose first lane holds the path.
+    trial: np.ndarray
+    #: The stack of pieces still to do: their increments, laid out like a block's noise, and how
+    #: often each has been halved. One more piece, after the last, is spare.
+    pieces: np.ndarray
+    halvings: np.ndarray
+    #: For each state, whether it is a driver, which keeps still.
+    driver: np.ndarray
+    #: The most halvings, and the most that the noise may ask for.
+    depth: int
+    floor: int
 
 
-@_compiled
-def _try(aside: Aside, piece: int, h: float, scale: float, whole: float) -> bool:
-    """Step the trial on one piece's noise. With `whole` 0 it is Euler's step, without caution."""
-    plan, pieces, trial = aside.plan, aside.scratch.pieces, aside.scratch.trial
-    step = Steps(
-        block=trial.ctypes.data,
-        noise=pieces.ctypes.data + np.uint64(piece * pieces.strides[0]),
-        parameters=aside.scratch.parameters.ctypes.data,
-        h=h,
-        scale=scale,
-        caution=whole * plan.caution,
-        milstein=whole,
-        lanes=1,
-        steps=1,
-    )
-    call_kernel(plan.kernel, step)
-    for i in range(len(plan.driver)):
-        if plan.driver[i]:
-            trial[STATE, i, 0] = trial[BEFORE, i, 0]
-    return trial[MARGIN, 0, 0] >= 0
+@helper
+def _try(
+    kernel: Any, p: np.ndarray, own: Halves, k: int, h: float, scale: float, caution: float
+) -> bool:
+    """Step the trial on the noise of piece k. Without caution, Milstein's term is left out too."""
+    kernel(own.trial, own.pieces, p, 1, k, k + 1, h, scale, caution, caution > 0)
+    for i in range(len(own.driver)):
+        if own.driver[i]:
+            own.trial[STATE, i, 0] = own.trial[BEFORE, i, 0]
+    return own.trial[MARGIN, 0, 0] >= 0
 
 
-@_compiled
+@helper
 def _undo(trial: np.ndarray) -> None:
     for i in range(trial.shape[1]):
         trial[STATE, i, 0] = trial[BEFORE, i, 0]
 
 
-@_compiled
-def _shorten(trial: np.ndarray, bounded: np.ndarray, both_ways: bool) -> int:
+@helper
+def _shorten(trial: np.ndarray, bounded: np.ndarray, both_ways: Any) -> int:
     """Shorten the move in `trial` so that it, and if asked its opposite, stops short of negatives.
 
     All compartments move by the same share, so conserved totals stay conserved. Return the
@@ -65,76 +61,96 @@ def _shorten(trial: np.ndarray, bounded: np.ndarray, both_ways: bool) -> int:
         fall = abs(old - trial[STATE, i, 0]) if both_ways else old - trial[STATE, i, 0]
         if bounded[i] and fall > old and old / fall <= share:
             share, first = old / fall, i
-    for i in range(len(bounded) if first >= 0 else 0):
-        move = trial[STATE, i, 0] - trial[BEFORE, i, 0]
-        value = trial[BEFORE, i, 0] + share * move
-        # Rounding must not leave a compartment that meets zero on either side of it.
-        meets_zero = bounded[i] and (value < 0 or (i == first and move < 0))
-        trial[STATE, i, 0] = 0.0 if meets_zero else value
+    if first >= 0:
+        for i in range(len(bounded)):
+            move = trial[STATE, i, 0] - trial[BEFORE, i, 0]
+            value = trial[BEFORE, i, 0] + share * move
+            # Rounding must not leave a compartment that meets zero on either side of it.
+            meets_zero = bounded[i] and (value < 0 or (i == first and move < 0))
+            trial[STATE, i, 0] = 0.0 if meets_zero else value
     return first
 
 
-@_compiled
-def _finish_at_boundary(aside: Aside, piece: int) -> bool:
-    """Finish a piece whose drift is in the trial; return False if the path cannot go on.
+@helper
+def _finish_at_boundary(
+    kernel: Any, block: Block, own: Halves, k: int, now: int, fault: Any
+) -> bool:
+    """Finish piece k, whose drift is in the trial; return False if the path cannot go on.
 
     Each noise acts in turn, limited alike in both directions so that its mean stays zero. Cutting
     only the downward moves would add a drift that fades very slowly with the step.
     """
-    trial, pieces, bounded = aside.scratch.trial, aside.scratch.pieces, aside.plan.bounded
-    fault, step, spare = aside.faults[aside.path], aside.step, len(pieces) - 1
+    trial, bounded, m, spare = own.trial, block.bounded, block.noises, len(own.halvings)
     for i in range(len(bounded)):
         if bounded[i] and trial[STATE, i, 0] < 0 and trial[BEFORE, i, 0] == 0:
-            fault.negative_step, fault.negative_state, fault.drained = step, i, 1
+            fault.negative_step, fault.negative_state, fault.drained = now, i, 1
             return False
         if not math.isfinite(trial[STATE, i, 0]):
-            fault.broken_step, fault.broken_state = step, i
+            fault.broken_step, fault.broken_state = now, i
             return False
-    _shorten(trial, bounded, False)
-    for j in range(pieces.shape[1]):
-        pieces[spare, j, 0] = pieces[piece, j, 0]
-        _try(aside, spare, 0.0, 1.0, 0.0)
-        first = _shorten(trial, bounded, True)
+    # numba would compile a function once for each literal True and False.
+    _shorten(trial, bounded, np.bool_(False))
+    for j in range(m):
+        own.pieces[spare * m + j, 0] = own.pieces[k * m + j, 0]
+        _try(kernel, block.parameters, own, spare, 0.0, 1.0, 0.0)
+        first = _shorten(trial, bounded, np.bool_(True))
         if first >= 0 and trial[STATE, first, 0] == 0 and fault.negative_step == 0:
-            _try(aside, spare, 0.0, 1.0, 0.0)
+            _try(kernel, block.parameters, own, spare, 0.0, 1.0, 0.0)
             if trial[STATE, first, 0] != 0:
-                fault.negative_step, fault.negative_state = step, first
+                fault.negative_step, fault.negative_state = now, first
             _undo(trial)
-        pieces[spare, j, 0] = 0.0
-    note_fault(trial, 0, bounded, step, fault)
+        own.pieces[spare * m + j, 0] = 0.0
+    note_fault(trial, 0, bounded, now, fault)
     return fault.broken_step == 0
 
 
-def subdivide(pointer: Any) -> bool:
-    """Redo an `Aside` step in halves along its Brownian bridge; False if no halving helps.
+def halve(
+    advance: Any, kernel: Any, block: Block, step: Step, batch: Batch, jump: Any, own: Halves
+) -> bool:
+    """Finish a batch, redoing each rejected step along its Brownian bridge, or stop if none helps.
 
-    A piece that is rejected after `plan.floor` halvings takes its drift first, then its noise.
+    A piece that is rejected after `own.floor` halvings takes its drift first, then its noise.
     """
-    aside = read_aside(pointer)
-    plan, scratch, counter = aside.plan, aside.scratch, aside.counter
-    pieces, halvings = scratch.pieces, scratch.halvings
-    top, accepted = 0, False
-    halvings[top] = 0
+    planes, at, m, p = block.planes, block.place[0], block.noises, block.parameters
+    trial, pieces, halvings = own.trial, own.pieces, own.halvings
     while True:
-        if accepted:
-            top -= 1
-            if top < 0:
-                return True
-        else:
-            halvings[top] = halvings[top + 1] = halvings[top] + 1
-            deviation = math.sqrt(plan.dt / (2 << halvings[top]))
-            for j in range(pieces.shape[1]):
-                counter += GOLDEN
-                half = pieces[top, j, 0] / 2 + deviation * normal(splitmix(counter), plan.ziggurat)
-                pieces[top + 1, j, 0] = half
-                pieces[top, j, 0] -= half
-            top += 1
-            _undo(scratch.trial)
-        h = plan.dt / (1 << halvings[top])
-        accepted = _try(aside, top, h, 1.0, 1.0)
-        if accepted or halvings[top] < plan.floor:
-            continue
-        _undo(scratch.trial)
-        accepted = _try(aside, top, h, 0.0, 0.0) or halvings[top] == plan.depth
-        if accepted and not _finish_at_boundary(aside, top):
-            return False
+        for lane in range(at.lanes):
+            if planes[MARGIN, 0, lane] >= 0:
+                continue
+            for i in range(len(own.driver)):
+                trial[BEFORE, i, 0] = planes[BEFORE, i, lane]
+            for j in range(m):
+                pieces[j, 0] = step.scale * block.noise[(at.step - 1 - at.drawn) * m + j, lane]
+            # The bridge has a stream of its own, so all schemes see one Brownian path.
+            counter = splitmix(block.streams[BRIDGE, lane] + np.uint64(at.step) * GOLDEN)
+            top, accepted, halvings[0] = 0, False, 0
+            while top >= 0:
+                if not accepted:
+                    # Split the piece on top, and start again from the state before it.
+                    halvings[top] = halvings[top + 1] = halvings[top] + 1
+                    deviation = math.sqrt(step.h / (2 << halvings[top]))
+                    for row in range(top * m, top * m + m):
+                        counter += GOLDEN
+                        half = pieces[row, 0] / 2 + deviation * normal(
+                            splitmix(counter), block.ziggurat
+                        )
+                        pieces[row + m, 0] = half
+                        pieces[row, 0] -= half
+                    top += 1
+                    _undo(trial)
+                h = step.h / (1 << halvings[top])
+                accepted = _try(kernel, p, own, top, h, 1.0, step.caution)
+                if not accepted and halvings[top] >= own.floor:
+                    _undo(trial)
+                    accepted = _try(kernel, p, own, top, h, 0.0, 0.0) or halvings[top] == own.depth
+                    fault, now = batch.faults[at.start + lane], batch.offset + at.step
+                    if accepted and not _finish_at_boundary(kernel, block, own, top, now, fault):
+                        return True
+                top -= accepted
+            for i in range(len(own.driver)):
+                if not own.driver[i]:
+                    planes[STATE, i, lane] = trial[STATE, i, 0]
+        if jump is not None and not happen(jump, block, batch):
+            return True
+        if advance(kernel, block, step, batch):
+            return True

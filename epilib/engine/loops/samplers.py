@@ -8,25 +8,25 @@ whose inequalities the tests check.
 import math
 
 import numpy as np
-from numba.extending import register_jitable
 
-from epilib.engine.layout import COUNT, LANES, LAW, OWN, RATES, TRIALS
 from epilib.engine.loops import quick
+from epilib.engine.loops.layout import LANES, helper
 from epilib.engine.loops.streams import GOLDEN, splitmix
 
 #: A law is inverted if its chance of no success is at least exp(-INVERTED).
 INVERTED = 64.0
 # The terms of a law are added so many at a time, up to a count that none of them reaches.
 _RUN, _INVERSES = 6, 1 / np.arange(1.0, 241)
+#: Where the rows start that `sample` takes and gives, and the length of all its rows.
+TRIALS, LAW, COUNT, WORK = 0, LANES, 2 * LANES, 13 * LANES
 # Rows by lane. A count k is _SCALE / k - _ODDS times as likely as k - 1. _TERM is the chance of the
 # present count, or at first minus the log of that of none. _REST is what remains of the uniform.
-_SCALE, _ODDS, _TERM, _REST = range(OWN, OWN + 4 * LANES, LANES)
+_SCALE, _ODDS, _TERM, _REST = range(3 * LANES, 7 * LANES, LANES)
 # Rows of the laws gathered for rejection. _GAP is negative to accept, positive to reject, or 0.
-_LANE, _MEAN, _CHANCE, _TRIED, _HEIGHT, _GAP = range(OWN + 4 * LANES, RATES, LANES)
-_compiled = register_jitable(error_model="numpy", _nrt=False)
+_LANE, _MEAN, _CHANCE, _TRIED, _HEIGHT, _GAP = range(7 * LANES, WORK, LANES)
 
 
-@_compiled
+@helper
 def _log_poisson(k: float, mean: float) -> float:
     """Return the log of a Poisson probability, in a form that keeps its digits for huge means."""
     if k < 16:
@@ -35,7 +35,7 @@ def _log_poisson(k: float, mean: float) -> float:
     return k - mean - k * math.log1p((k - mean) / mean) - math.log(2 * math.pi * k) / 2 - stirling
 
 
-@_compiled
+@helper
 def _log_ratio(k: float, mode: float, n: float, mean: float) -> float:
     """Return the log of the chance of k successes in n trials, over that of the mode."""
     ratio = _log_poisson(k, mean) - _log_poisson(mode, mean)
@@ -44,17 +44,20 @@ def _log_ratio(k: float, mode: float, n: float, mean: float) -> float:
     return ratio
 
 
-@_compiled
+@helper
 def _describe(work: np.ndarray, lanes: int, odds_given: bool) -> None:
     """Fill the rows of the law, for the rarer of a trial's two outcomes."""
     logs = odds_given
-    for lane in range(0 if odds_given else lanes):
-        n, events = work[TRIALS + lane], work[LAW + lane]
-        odds = quick.expm1(events / n) if n > 0 else 0.0
-        work[LAW + lane], work[_TERM + lane], work[_ODDS + lane] = odds, events, odds
-        work[_SCALE + lane] = (n + 1) * odds if n < math.inf else events
-        logs |= odds > 1
-    for lane in range(lanes if logs else 0):
+    if not odds_given:
+        for lane in range(lanes):
+            n, events = work[TRIALS + lane], work[LAW + lane]
+            odds = quick.expm1(events / n) if n > 0 else 0.0
+            work[LAW + lane], work[_TERM + lane], work[_ODDS + lane] = odds, events, odds
+            work[_SCALE + lane] = (n + 1) * odds if n < math.inf else events
+            logs |= odds > 1
+    if not logs:
+        return
+    for lane in range(lanes):
         n, odds = work[TRIALS + lane], work[LAW + lane]
         kept, odds = (odds <= 1) & (not odds_given), 1 / odds if odds > 1 else odds
         term, scale = work[_TERM + lane], work[_SCALE + lane]
@@ -62,7 +65,7 @@ def _describe(work: np.ndarray, lanes: int, odds_given: bool) -> None:
         work[_SCALE + lane], work[_ODDS + lane] = scale if kept else (n + 1) * odds, odds
 
 
-@_compiled
+@helper
 def _invert(work: np.ndarray, lanes: int, words: np.ndarray) -> None:
     """Count the terms of the law that a uniform number outlasts. A large law's count is -1."""
     going = False
@@ -90,7 +93,7 @@ def _invert(work: np.ndarray, lanes: int, words: np.ndarray) -> None:
         k += _RUN
 
 
-@_compiled
+@helper
 def _propose(work: np.ndarray, count: int, words: np.ndarray) -> None:
     """Try a count for each of the gathered laws, and judge it by the normal curve."""
     # Whole vectors are quicker, and the spare places do no harm.
@@ -115,7 +118,7 @@ def _propose(work: np.ndarray, count: int, words: np.ndarray) -> None:
         work[_GAP + j] = -1.0 if inner else gap if sure else 0.0
 
 
-@_compiled
+@helper
 def _reject(work: np.ndarray, lanes: int, words: np.ndarray) -> None:
     """Draw the counts that are -1, in rounds. The laws that are still open are kept together."""
     count = 0
@@ -142,7 +145,7 @@ def _reject(work: np.ndarray, lanes: int, words: np.ndarray) -> None:
                 count += 1
 
 
-@_compiled
+@helper
 def sample(work: np.ndarray, lanes: int, words: np.ndarray, odds_given: bool) -> None:
     """Fill the row `COUNT` with the successes among `TRIALS`, which may be infinite.
 

@@ -120,13 +120,9 @@ class Run:
         )
 
     def _repr_markdown_(self) -> str:
-        rows = [
-            (
-                render.symbol(n),
-                *(f"{v:.3g}" for v in np.quantile(self[n][:, -1], [0.05, 0.5, 0.95])),
-            )
-            for n in self.scenario.model.names
-        ]
+        levels = np.quantile(self.values[:, :, -1], [0.05, 0.5, 0.95], axis=0).T
+        names = map(render.symbol, self.scenario.model.names)
+        rows = [(n, *(f"{v:.3g}" for v in each)) for n, each in zip(names, levels, strict=True)]
         header = f"At $t = {self.t[-1]:g}$", "5%", "Median", "95%"
         left = f" {len(self.exits)} paths left the domain." if self.exits else ""
         return f"`{self!r}`{left}\n\n{render.markdown_table(header, rows)}"

@@ -124,13 +124,10 @@ class Summary:
         return f"Summary(paths={self.paths}, t_end={self.t[-1]:g}, seed={self.seed}{people})"
 
     def _repr_markdown_(self) -> str:
-        rows = [
-            (
-                render.symbol(n),
-                Estimate(self.mean(n)[-1], self.stderr(n)[-1] if self.paths > 1 else np.nan),
-                *(f"{self.quantile(n, q)[-1]:.3g}" for q in (0.05, 0.5, 0.95)),
-            )
-            for n in self._names
-        ]
+        rows = []
+        for n in self._names:
+            mean = Estimate(self.mean(n)[-1], self.stderr(n)[-1] if self.paths > 1 else np.nan)
+            levels = (f"{self.quantile(n, q)[-1]:.3g}" for q in (0.05, 0.5, 0.95))
+            rows.append((render.symbol(n), mean, *levels))
         header = f"At $t = {self.t[-1]:g}$", "Mean", "5%", "Median", "95%"
         return f"`{self!r}`\n\n{render.markdown_table(header, rows)}"

@@ -8,9 +8,18 @@ import pytest
 from scipy import stats
 
 from epilib import simulate
-from epilib.engine.layout import LANES, RATES
 from epilib.engine.loops import quick
-from epilib.engine.loops.samplers import _CHANCE, _GAP, _HEIGHT, _MEAN, _TRIED, _log_ratio, _propose
+from epilib.engine.loops.layout import LANES
+from epilib.engine.loops.samplers import (
+    _CHANCE,
+    _GAP,
+    _HEIGHT,
+    _MEAN,
+    _TRIED,
+    WORK,
+    _log_ratio,
+    _propose,
+)
 from tests.models import follows, typed
 
 DRAWS = 100_000
@@ -99,7 +108,7 @@ def test_every_shortcut_of_the_rejection_gives_the_laws_own_verdict():
 
     words = np.random.default_rng(1).integers(2**64, size=(10_000, LANES), dtype=np.uint64)
     for n, mean in ((93.0, 46.5), (500.0, 60.1), (1e9, 3e8), (math.inf, 64.1), (math.inf, 1e4)):
-        assert mistakes(n, mean, words, np.zeros(RATES)) == 0
+        assert mistakes(n, mean, words, np.zeros(WORK)) == 0
 
 
 def test_the_quick_functions_are_right_to_rounding():

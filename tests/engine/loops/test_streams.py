@@ -5,8 +5,8 @@ from scipy import stats
 from sympy import Symbol
 
 from epilib import Model, Scenario, simulate
-from epilib.engine.layout import LANES
 from epilib.engine.loops import streams
+from epilib.engine.loops.layout import LANES
 
 TABLE = streams.ziggurat()
 # The first outputs of xoshiro256++ from the state (0, 0, 0, 1), as listed in the test data of

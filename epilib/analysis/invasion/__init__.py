@@ -7,12 +7,17 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from epilib.analysis.arrival import arrival
-from epilib.analysis.disease_free_state import felt_by_cases, resting_state, without_infection
+from epilib.analysis.disease_free_state import (
+    arrival,
+    felt_by_cases,
+    resting_state,
+    without_infection,
+)
 from epilib.analysis.errors import AnalysisError
-from epilib.analysis.floquet import floquet_exponent
+from epilib.analysis.invasion.simulated import simulated_rate
 from epilib.analysis.ito import generator, noise_terms
 from epilib.analysis.linearisation import (
+    floquet_exponent,
     from_equations,
     is_affine,
     linearised,
@@ -22,7 +27,6 @@ from epilib.analysis.linearisation import (
     mixes_signs,
 )
 from epilib.analysis.matrices import dependence, slopes, state_function, upstream, with_jumps
-from epilib.analysis.renormalised import simulated_rate
 from epilib.analysis.reproduction import warn_if_nobody_is_left
 from epilib.analysis.stationary import SpeedMeasure
 from epilib.analysis.timing import Season
@@ -245,10 +249,8 @@ def invasion_rate(
                     note = _unfelt_deaths(whole, rest, systems, seed)
                 return replace(max(rates, key=float), note=note.strip())
             note += f"The noise kills {', '.join(dict.fromkeys(dead))} first. "
-            after = dict(zip(whole.model.names, rest.tolist(), strict=True)) | dict.fromkeys(
-                dead, 0
-            )
-            whole = whole.replace(after)
+            at_rest = dict(zip(whole.model.names, rest.tolist(), strict=True))
+            whole = whole.replace(at_rest | dict.fromkeys(dead, 0))
             rest = resting_state(whole, set(felt_by_cases(whole.model)) - {season.clock})
     except AnalysisError as error:
         raise AnalysisError(f"{note}{error}") from None
