@@ -42,6 +42,11 @@ def _attending(loop: Callable[..., bool], *kinds: Any) -> Any:
     return compiled_loop(loop, (advance, *driver.SIGNATURE.args, *kinds))
 
 
+def _own_loop(loop: Callable[..., bool], *given: Any) -> tuple[Any, ...]:
+    kinds = *map(numba.typeof, given), *driver.SIGNATURE.args[-2:]
+    return compiled_loop(loop, kinds), *given
+
+
 def _varying(system: Scenario) -> tuple[np.ndarray, np.ndarray]:
     """Return a block's `varying` and `lines`. The time is a series too, after the parameters."""
     names, rows, lines = list(system.parameters), [], [np.empty(0, layout.LINE)]
@@ -77,7 +82,7 @@ class Scheme:
     name: str
     #: As in `layout.Step`. The noise is multiplied by `noise`.
     caution, milstein, moment, noise = 0.0, True, 0.0, 1.0
-    #: Whether it moves whole people.
+    #: Whether it moves whole people. Such a scheme's own loop sees to everything.
     counts = False
 
     def __init__(
@@ -127,10 +132,13 @@ class Scheme:
         return _driver(), self.compiled(self.source()), self.block
 
     @cached_property
+    def jump(self) -> Any:
+        """The kernel that lets an event happen, or None."""
+        return self.compiled(kernel.jump_source, layout.JUMP_KERNEL) if self.model.jumps else None
+
+    @cached_property
     def _attention(self) -> list[tuple[Any, ...]]:
-        jump = self.compiled(kernel.jump_source, layout.JUMP_KERNEL) if self.model.jumps else None
-        kind = numba.typeof(jump)
-        return [(loop, (jump, own), kind, numba.typeof(own)) for loop, own in self.attention()]
+        return [(loop, own, *map(numba.typeof, (self.jump, own))) for loop, own in self.attention()]
 
     def run(self, batch: Batch) -> bool:
         """Fill a batch. Return True if no step needed attention, so that no path has a fault."""
@@ -139,8 +147,8 @@ class Scheme:
         (advance, *given), self.block.place[0] = self.loop, 0
         if advance(*given, step, batch):
             return True
-        for loop, more, *kinds in self._attention:
-            if _attending(loop, *kinds)(advance, *given, step, batch, *more):
+        for loop, own, *kinds in [] if self.counts else self._attention:
+            if _attending(loop, *kinds)(advance, *given, step, batch, self.jump, own):
                 break
         return False
 
@@ -199,40 +207,28 @@ class Binomial(Scheme):
 
     name, milstein, counts, chance = "binomial", False, True, True
 
-    def source(self) -> Callable[..., str]:
-        """Return what writes the kernel."""
-        return kernel.binomial_source
-
-    def attention(self) -> list[tuple[Callable[..., bool], Any]]:
-        """Return the draw that every step needs, with room for the samplers."""
+    @cached_property
+    def loop(self) -> tuple[Any, ...]:
+        """The compiled loop, with room for the samplers."""
         work, words = aligned(samplers.WORK), np.zeros(LANES, np.uint64)
         own = binomial.Draws(self.moves, MOST_PEOPLE / self.dt, work, words, self.chance)
-        return [(binomial.draw, own)]
+        rates = self.compiled(kernel.binomial_source)
+        return _own_loop(binomial.advance, rates, self.block, self.jump, own)
 
 
 class Gillespie(Scheme):
-    """Whole people, event by event, in a loop of its own. Its `dt` only spaces the saved times."""
+    """Whole people move event by event. The `dt` only spaces the saved times."""
 
     name, counts = "gillespie", True
 
     @cached_property
     def loop(self) -> tuple[Any, ...]:
-        """The compiled loop, and the arguments that this scheme gives it first."""
-        block, (path, saved) = self.block, np.zeros((2, LANES), np.int64)
-        lanes = aligned(3, LANES), path, saved, np.zeros(LANES, np.uint64)
+        """The compiled loop, with each lane's path and the next random numbers."""
+        shared = self.block.planes, self.block.parameters, self.block.tallies, self.moves
+        lanes = aligned(3, LANES), *np.zeros((2, LANES), np.int64), np.zeros(LANES, np.uint64)
         draws = np.zeros(gillespie.EVENTS, np.uint64), *aligned(2, gillespie.EVENTS)
-        chain = gillespie.Chain(
-            block.planes, block.parameters, block.tallies, self.moves, *lanes, *draws
-        )
-        given = self.compiled(kernel.gillespie_source, layout.CHAIN_KERNEL), chain, self.dt
-        kinds = *map(numba.typeof, given), layout.numba_type(Batch)
-        return compiled_loop(gillespie.advance, kinds), *given
-
-    def run(self, batch: Batch) -> bool:
-        """Fill a batch, whose paths may then have faults."""
-        advance, *given = self.loop
-        advance(*given, batch)
-        return False
+        events = self.compiled(kernel.gillespie_source, layout.CHAIN_KERNEL)
+        return _own_loop(gillespie.advance, events, gillespie.Chain(*shared, *lanes, *draws))
 
 
 SCHEMES = {scheme.name: scheme for scheme in (Euler, Milstein, Positive, Heun, Gillespie, Binomial)}

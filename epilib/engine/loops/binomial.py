@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epilib.engine.loops import layout, quick
+from epilib.engine.loops import driver, layout, quick
 from epilib.engine.loops.events import happen
 from epilib.engine.loops.exits import note_fault
 from epilib.engine.loops.layout import BEFORE, RATE, SOURCE, STATE, Batch, Block, Step, helper
@@ -79,13 +79,11 @@ def _count(seeds: np.ndarray, own: Draws, lanes: int, turn: int, odds_given: Any
         work[COUNT + lane] = n / (1 + 1 / law) if odds_given else leaving
 
 
-def draw(
-    advance: Any, kernel: Any, block: Block, step: Step, batch: Batch, jump: Any, own: Draws
-) -> bool:
-    """Finish a batch, carrying out the flows after each step of the kernel."""
+def advance(kernel: Any, block: Block, jump: Any, own: Draws, step: Step, batch: Batch) -> bool:
+    """Simulate a batch. The driver returns after each step of the kernel, for the flows' draws."""
     planes, rates, at = block.planes, block.planes[RATE, block.clocks :], block.place[0]
     work, moves, seeds = own.work, own.moves, block.streams[layout.BRIDGE]
-    while True:
+    while not driver.advance(kernel, block, step, batch):
         lanes, stop = at.lanes, 0
         for flow in range(len(moves)):
             _screen(block, step.h, batch, own, flow)
@@ -126,6 +124,5 @@ def draw(
                     fault = batch.faults[at.start + lane]
                     note_fault(planes, lane, block.bounded, batch.offset + at.step, fault)
         if jump is not None and not happen(jump, block, batch):
-            return True
-        if advance(kernel, block, step, batch):
-            return True
+            break
+    return False

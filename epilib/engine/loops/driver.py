@@ -20,6 +20,7 @@ SIGNATURE = types.boolean(
 )
 
 
+@layout.helper
 def advance(kernel: Callable[..., int], block: Block, step: Step, batch: Batch) -> bool:
     """Go on from `block.place`. Return True at the end of the batch, and False for attention."""
     planes, noise, parameters, at = block.planes, block.noise, block.parameters, block.place[0]
@@ -36,7 +37,7 @@ def advance(kernel: Callable[..., int], block: Block, step: Step, batch: Batch) 
                     block.streams[row, lane] = path_word(batch.key, batch.first + start + lane, row)
             for i in range(states):
                 for lane in range(lanes):
-                    planes[STATE, i, lane], planes[SUM, i, lane] = mine[lane, i, 0], 0.0
+                    planes[STATE, i, lane] = mine[lane, i, 0]
             for i in range(block.clocks):
                 for lane in range(lanes):
                     planes[layout.CLOCK, i, lane], block.streams[layout.WINDING, lane] = 0.0, 0
@@ -48,6 +49,7 @@ def advance(kernel: Callable[..., int], block: Block, step: Step, batch: Batch) 
                     for lane in range(lanes):
                         ends = (planes[STATE, i, lane] - mine[lane, i, 0]) / 2
                         batch.averages[start + lane, i] = (planes[SUM, i, lane] + ends) / at.step
+                        planes[SUM, i, lane] = 0.0
             at.start, at.step, at.saved = start + lanes, 0, 0
         elif at.step == saves[saved]:
             # Save, and start the tallies afresh.

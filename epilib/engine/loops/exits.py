@@ -25,7 +25,7 @@ def record(
 ) -> bool:
     """Finish a batch, raising compartments to `lowest`. Return False at a step that needs halving.
 
-    Like each loop that takes over from the driver, it also lets events happen. For a model without
+    Like each loop around the driver, it also lets events happen. For a model without
     them, `jump` is None, and numba leaves that part out.
     """
     planes, at = block.planes, block.place[0]

@@ -85,11 +85,11 @@ def _give_up(own: Chain, lane: int, began: float, fault: Any) -> None:
     own.times[NOW, lane] = math.inf
 
 
-def advance(kernel: Any, own: Chain, dt: float, batch: Batch) -> None:
-    """Simulate a batch of paths, event by event. `dt` is only the unit of the saved times."""
+def advance(kernel: Any, own: Chain, step: layout.Step, batch: Batch) -> bool:
+    """Simulate a batch of paths, event by event. The step is only the unit of the saved times."""
     planes, times, saved, values = own.planes, own.times, own.saved, batch.values
     saves, (paths, states, _), earlier = batch.saves, values.shape, batch.watch[DONE]
-    horizon, lanes, begun = saves[-1] * dt, 0, 0
+    dt, horizon, lanes, begun = step.h, saves[-1] * step.h, 0, 0
     while not batch.watch[STOP]:
         # Close the gaps that ended paths leave, and fill the free lanes with new ones.
         elapsed = 0.0
@@ -108,7 +108,7 @@ def advance(kernel: Any, own: Chain, dt: float, batch: Batch) -> None:
                 planes[STATE, i, lanes], planes[SUM, i, lanes] = values[begun, i, 0], 0.0
             lanes, begun = lanes + 1, begun + 1
         if lanes == 0:
-            return
+            break
         first, stop = 0, EVENTS // lanes
         _fill(own, lanes, stop)
         while first < stop:
@@ -137,3 +137,4 @@ def advance(kernel: Any, own: Chain, dt: float, batch: Batch) -> None:
                 if k == len(saves) and len(batch.averages):
                     for i in range(states):
                         batch.averages[path, i] = planes[SUM, i, lane] / horizon
+    return False
