@@ -1,65 +1,10 @@
 """Stochastic epidemic models: declare one in SymPy, then simulate, analyse and explore it."""
 
-from epilib.analysis import (
-    AnalysisError,
-    AnalysisWarning,
-    Equilibria,
-    Equilibrium,
-    InvasionRate,
-    LongRun,
-    StationaryLaw,
-    disease_free,
-    equilibria,
-    generator,
-    invasion_rate,
-    long_run,
-    noise_free,
-    noise_terms,
-    outbreak_probability,
-    r0,
-    stationary_density,
-)
-from epilib.engine import (
-    DomainError,
-    DomainWarning,
-    Estimate,
-    Exit,
-    Run,
-    StepError,
-    StepWarning,
-    Summary,
-    Sweep,
-    SweepError,
-    replay,
-    simulate,
-    summarize,
-    sweep,
-)
-from epilib.explorer import explore
-from epilib.inference import (
-    Fit,
-    InferenceWarning,
-    Likelihood,
-    Profile,
-    fit,
-    likelihood,
-    observe,
-    profile,
-)
-from epilib.model import (
-    Flow,
-    Model,
-    Scenario,
-    fluctuate,
-    incidence,
-    jump,
-    negative_binomial,
-    normal,
-    perturb,
-    poisson,
-    proportional,
-    switch,
-)
+from epilib.analysis import *
+from epilib.engine import *
+from epilib.explorer import *
+from epilib.inference import *
+from epilib.model import *
 from epilib.review import Condition, Paper, Printed, counterexample
 
 __all__ = [

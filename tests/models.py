@@ -89,3 +89,8 @@ def follows(samples, law):
         return False
     total = ((seen - expected)[~few] ** 2 / expected[~few]).sum()
     return stats.chi2.sf(total, max((~few).sum() - 1, 1)) > 1e-5
+
+
+def window(start, end, time="t"):
+    """The text of a formula that is 1 from `start` up to `end`, and otherwise 0."""
+    return f"Piecewise((1, ({time} >= {start}) & ({time} < {end})), (0, True))"

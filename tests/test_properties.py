@@ -120,7 +120,7 @@ def test_the_invasion_rate_is_the_slope_of_a_simulated_rare_infection(seed, whit
         case.replace(disease_free(case) | trace),
         40,
         0.001,
-        128,
+        128 if case.model.noise else 2,
         seed,
         20,
         check_step=False,

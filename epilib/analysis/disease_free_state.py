@@ -1,13 +1,14 @@
 """Where the population settles without the infection: the state at which a first case arrives."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
-from epilib.analysis.errors import AnalysisError
+from epilib.analysis.errors import AnalysisError, AnalysisWarning
 from epilib.analysis.matrices import (
     ByName,
     barely_infected,
@@ -23,11 +24,13 @@ from epilib.analysis.matrices import (
     zero_if_undefined,
 )
 from epilib.analysis.ode import Solution
-from epilib.analysis.timing import bare, clocked, long_run_form
+from epilib.analysis.timing import Season, bare, clocked, long_run_form
 from epilib.model import Model, Scenario
 from epilib.model.expansion import expanded
+from epilib.model.messages import warn
 from epilib.model.scenario import require_scenario, start_of
 from epilib.model.symbols import known
+from epilib.model.timeline import timeline
 from epilib.model.transfers import feeding_compartments, handed_back
 
 
@@ -75,13 +78,18 @@ def felt_by_cases(model: Model) -> tuple[sp.Symbol, ...]:
     return upstream(model.states, rows.xreplace(dict.fromkeys(model.infected, sp.S.Zero)), felt)
 
 
-def require_no_imports(scenario: Scenario, x: np.ndarray) -> None:
-    """Refuse a model in which cases arise without cases, near the state x."""
+def require_no_imports(scenario: Scenario, x: np.ndarray, moments: Sequence[float] = ()) -> None:
+    """Refuse a model in which cases arise without cases, near the state x.
+
+    With `moments`, the last state is the clock, and is set to each of them too.
+    """
     model = scenario.model
-    rows = sp.ImmutableMatrix(sp.Matrix.hstack(*without_infection(model)))
+    without_infection(model)
+    rows = dependence(model, 0).xreplace(dict.fromkeys(model.infected, sp.S.Zero))
     shift = (np.abs(x).max() or 1.0) * np.linspace(0.1, 0.2, len(x))
-    # A clock needs many probes, for cases may be imported in one season only.
+    # Cases may be imported only where some signed state is large.
     probes = x + np.outer([0, 1, *(np.geomspace(1e-9, 1e4, 500) if model.signed else ())], shift)
+    probes = np.vstack([probes, *(np.append((x + shift)[:-1], moment) for moment in moments)])
     gains = sum(np.abs(np.nan_to_num(state_function(scenario, rows)(p))) for p in probes)
     for state in model.infected:
         if np.any(np.asarray(gains)[model.index(state)]):
@@ -203,14 +211,14 @@ def cycle(
 
 
 class Arrival(NamedTuple):
-    """Two views of a scenario's long run. With a `period`, the last state of each is the clock."""
+    """Two views of a scenario's long run. With a `season`, the last state of each is the clock."""
 
     #: The flows alone, and their disease-free state.
     flows: Scenario
     rest: np.ndarray
     #: The expanded scenario, with all its noise.
     whole: Scenario
-    period: float | None
+    season: Season
 
     @property
     def whole_rest(self) -> np.ndarray:
@@ -219,41 +227,58 @@ class Arrival(NamedTuple):
         return np.array([rest.get(name, 0.0) for name in self.whole.model.names])
 
 
-def _settled(scenario: Scenario) -> Scenario:
-    """Return the scenario of the long run, with the population that earlier rates leave behind."""
-    late, since = long_run_form(scenario, seasons=True)
-    if not since:
-        return late
+def _settled(scenario: Scenario) -> tuple[Scenario, float, Season]:
+    """Return `long_run_form`, with the population that earlier rates leave, and its season."""
+    (late, since), season = long_run_form(scenario, seasons=True), Season()
+    if clock := late.model.time:
+        period = late.evaluate(late.model.period)
+        season = Season(clock, period, timeline(late).features(since, since + period))
     early = clocked(bare(scenario))
-    drift = without_infection(early.model)[0]
-    if not drift.has(scenario.model.time):
-        return late
-    x = Solution(early, drift, without_cases(early), np.array([since]), depth=1e-20).values[:, 0]
-    return late.replace(dict(zip(late.model.names, x.tolist(), strict=False)))
+    if since and (drift := without_infection(early.model)[0]).has(scenario.model.time):
+        x = Solution(early, drift, without_cases(early), np.array([since]), depth=1e-20).values[
+            :, 0
+        ]
+        late = late.replace(dict(zip(late.model.names, x.tolist(), strict=False)))
+    return late, since, season
 
 
 def arrival(scenario: Scenario, at: Any = None) -> Arrival:
     """Return the long run; or with `at`, the start, or the long run of one moment's rates."""
     if isinstance(at, str):
         known(at, ["start"], "at is a time, or")
-    moment = 0 if at == "start" else at
-    scenario = _settled(scenario) if at is None else require_scenario(scenario).at(moment)
-    period = None if scenario.model.time is None else scenario.evaluate(scenario.model.period)
-    flows, whole = clocked(bare(scenario)), clocked(expanded(scenario))
+    held = None if at is None else require_scenario(scenario).at(0 if at == "start" else at)
+    late, since, season = (held, 0.0, Season()) if held else _settled(scenario)
+    flows, whole = clocked(bare(late), since), clocked(expanded(late), since)
     model, x = flows.model, without_cases(flows)
-    felt = [s for s in felt_by_cases(whole.model) if s in scenario.model.states]
+    felt = [s for s in felt_by_cases(whole.model) if s in late.model.states]
     free = without_infection(model)[0]
-    require_no_imports(flows, x)
-    if period and free[[model.index(s) for s in felt], :].has(scenario.model.time):
+    require_no_imports(flows, x, season.moments())
+    if season.period and free[[model.index(s) for s in felt], :].has(season.clock):
         drift = [rate if s in felt else 0 for s, rate in zip(model.states, free, strict=True)]
-        x = cycle(flows, sp.ImmutableMatrix([*drift[:-1], 1]), x, period)[0]
+        x = cycle(flows, sp.ImmutableMatrix([*drift[:-1], 1]), x, season.period)[0]
     elif at != "start":
         x = resting_state(flows, felt)
-    result = Arrival(flows, x, whole, period)
+    result = Arrival(flows, x, whole, season)
     if whole.model is not model:
-        require_no_imports(whole, result.whole_rest)
+        require_no_imports(whole, result.whole_rest, season.moments())
     require_continuous(flows, x)
     return result
+
+
+def warn_of_a_change(scenario: Scenario, found: Arrival, what: str) -> None:
+    """Warn if the long run is not that of the rates, or of the population, that hold at first."""
+    if scenario.model.time is None or not (fate := timeline(scenario).fate) or not fate.since:
+        return
+    with suppress(AnalysisError):
+        if not fate.changed and (
+            fate.period or np.allclose(arrival(scenario, 0).rest, found.rest, 1e-6, 0)
+        ):
+            return
+    warn(
+        f"The rates change until about t = {fate.since:.4g}, and this {what} is the value after "
+        "that change. For the rates at the start give at=0, or another time for that moment's.",
+        AnalysisWarning,
+    )
 
 
 def disease_free(scenario: Scenario) -> dict[str, float]:
@@ -277,7 +302,8 @@ def disease_free(scenario: Scenario) -> dict[str, float]:
     AnalysisError
         If cases arise without cases, or the population does not settle.
     """
-    flows = bare(_settled(scenario))
+    late, since, season = _settled(scenario)
+    flows = bare(late)
     model = flows.model
     if without_infection(model)[0].has(*model.clock):
         raise AnalysisError(
@@ -285,6 +311,6 @@ def disease_free(scenario: Scenario) -> dict[str, float]:
             "Follow it with noise_free, or ask about one moment t with scenario.at(t)."
         )
     if model.time is not None:
-        require_no_imports(timed := clocked(flows), without_cases(timed))
+        require_no_imports(timed := clocked(flows, since), without_cases(timed), season.moments())
     x = resting_state(flows.at(0), model.states)
     return ByName(zip(model.names, x.tolist(), strict=True))

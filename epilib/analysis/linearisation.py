@@ -69,6 +69,14 @@ def linear_blocks(model: Model, vacant: tuple[sp.Symbol, ...]) -> list[Model]:
     empty = dict.fromkeys(model.infected + vacant, sp.S.Zero)
     free = sp.Matrix.hstack(*without_infection(model)).xreplace(empty)
     columns = with_jumps(model, model.infected)
+    for jump in model.jumps:
+        sizes = (size.xreplace(empty) for s, size in jump.increments if s in model.infected)
+        if any(sizes):
+            raise AnalysisError(
+                f"There is no invasion rate: {jump} does not shrink with the cases, so a rare "
+                "infection grows by single events. Write it as a Flow, for outbreak_probability, "
+                "or make its size proportional to the cases."
+            )
     matrices = [
         slopes(columns[:, j], model.infected, model.infected).xreplace(empty)
         for j in range(columns.cols)

@@ -8,8 +8,8 @@ import numpy as np
 import sympy as sp
 
 from epilib.model import Model, Scenario
-from epilib.model.scenario import numbers, numeric_formulas
-from epilib.model.symbols import Name, derivative, known
+from epilib.model.scenario import numbers
+from epilib.model.symbols import Name, derivative, known, numeric_formulas, zero_if_undefined
 
 
 def drift_and_diffusion(model: Model, states: Any = None) -> sp.ImmutableMatrix:
@@ -33,9 +33,12 @@ def with_jumps(model: Model, states: Iterable[sp.Symbol] | None = None) -> sp.Im
 
 
 @lru_cache(maxsize=256)
-def dependence(model: Model) -> sp.ImmutableMatrix:
-    """Return a row for each state that holds every symbol on which it depends."""
-    rates = sp.diag(*(1 + jump.rate for jump in model.jumps))
+def dependence(model: Model, extra: int = 1) -> sp.ImmutableMatrix:
+    """Return a row for each state that holds every symbol on which it depends.
+
+    Each jump is multiplied by its rate, plus an `extra` that keeps it even where that vanishes.
+    """
+    rates = sp.diag(*(extra + jump.rate for jump in model.jumps))
     return drift_and_diffusion(model).row_join(jump_sizes(model) * rates)
 
 
@@ -108,11 +111,6 @@ class ByName(dict[Any, Any]):
 
     def __missing__(self, key: Name) -> Any:
         return self[known(key, self, "The compartment")]
-
-
-def zero_if_undefined(values: np.ndarray) -> np.ndarray:
-    """Return the values with zero for those that are not finite."""
-    return np.nan_to_num(values, posinf=0, neginf=0)
 
 
 def state_function(

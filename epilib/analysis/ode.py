@@ -15,7 +15,7 @@ from epilib.analysis.matrices import ByName, slopes, state_function, zero_if_und
 from epilib.analysis.timing import bare, clocked
 from epilib.model import Scenario
 from epilib.model.scenario import require_reach, require_scenario, start_of
-from epilib.model.symbols import derivative, without_mod
+from epilib.model.timeline import gap_of, landmarks
 
 Curve = Callable[[float], np.ndarray]
 # Points of each step at which the switches are looked at.
@@ -30,26 +30,11 @@ def _surfaces(
     sides: dict[sp.Expr, sp.Symbol] = {}
     locked = {}
     for switch in sp.ordered(drift.atoms(Relational, sp.Heaviside, sp.sign)):
-        gap = switch.lhs - switch.rhs if switch.is_Relational else switch.args[0]
-        if gap.has(*states):
+        if (gap := gap_of(switch)).has(*states):
             sign = -1 if gap.could_extract_minus_sign() else 1
             side = sign * sides.setdefault(sign * gap, sp.Symbol(f"side of {sign * gap}"))
             locked[switch] = switch.func(side, *((0,) if switch.is_Relational else switch.args[1:]))
     return sides, drift.xreplace(locked)
-
-
-@lru_cache(maxsize=256)
-def _landmarks(drift: sp.ImmutableMatrix, states: tuple[sp.Symbol, ...]) -> sp.ImmutableMatrix:
-    """Return quantities that change sign at a kink, or in the middle of a window or a pulse."""
-    inner = {a for f in drift.atoms(sp.Function) - drift.atoms(sp.Piecewise) for a in f.args}
-    inner |= {r.lhs - r.rhs for r in drift.atoms(Relational)}
-    inner |= {a - b for m in drift.atoms(sp.Min, sp.Max) for a in m.args for b in m.args}
-    found = {sp.sin(sp.pi * f.args[0]) for f in without_mod(drift).atoms(sp.floor)}
-    found |= {derivative(e, s) for e in inner for s in states if e.has(s)}
-    for expr in inner | {power.base for power in drift.atoms(sp.Pow)}:
-        sums = expr.atoms(sp.Add)
-        found |= {a for a in sums if any(term.could_extract_minus_sign() for term in a.args)}
-    return sp.ImmutableMatrix([e for e in sp.ordered(found) if e.has(*states)])
 
 
 def _first_zero(function: Callable[[float], float], low: float, high: float) -> float:
@@ -68,7 +53,7 @@ class Switches:
     def __init__(self, scenario: Scenario, drift: sp.ImmutableMatrix, start: np.ndarray) -> None:
         states = scenario.model.states
         sides, locked = _surfaces(drift, states)
-        gaps, marks = sp.ImmutableMatrix(list(sides)), _landmarks(drift, states)
+        gaps, marks = sp.ImmutableMatrix(list(sides)), sp.ImmutableMatrix(landmarks(drift, states))
         self.names = list(sides)
         self.abrupt = bool(len(gaps) or len(marks))
         self._drift = state_function(scenario, locked, tuple(sides.values()))

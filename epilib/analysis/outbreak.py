@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,12 @@ from epilib.analysis.disease_free_state import arrival, felt_by_cases, without_i
 from epilib.analysis.errors import AnalysisError, AnalysisWarning
 from epilib.analysis.matrices import slopes, state_function
 from epilib.analysis.ode import Solution
-from epilib.analysis.timing import bare, clocked, long_run_form
+from epilib.analysis.timing import Season, bare, clocked, long_run_form
 from epilib.model import Scenario
 from epilib.model.counts import head_count, read_size, require_flows_alone, warn_of_surprises
 from epilib.model.messages import warn
 from epilib.model.scenario import require_scenario
+from epilib.model.timeline import timeline
 
 Map = Callable[[np.ndarray], np.ndarray]
 
@@ -35,7 +37,7 @@ class _Branching:
 
     def __init__(self, scenario: Scenario, population: np.ndarray) -> None:
         self.scenario, self.population = clocked(bare(scenario)), population
-        model = self.scenario.model
+        model, self.timeline = self.scenario.model, timeline(scenario)
         sick = model.infected
         self.flows = [f for f in model.flows if f.source in sick or f.target in sick]
         rates = sp.ImmutableMatrix(len(self.flows), 1, [flow.rate for flow in self.flows])
@@ -63,16 +65,24 @@ class _Branching:
         born, moved = self.begets @ p @ rates, (self.enters - self.begets) @ p @ rates
         return born * (1 - p) + moved - (self.leaves * rates).sum(axis=0) * p
 
-    def back(self, p: np.ndarray, t: float) -> np.ndarray:
-        """Return the chances at time 0, given those at time t."""
+    def back(self, p: np.ndarray, start: float, end: float) -> np.ndarray:
+        """Return the chances at `start`, given those at `end`. The solver stops at each feature."""
         from scipy.integrate import solve_ivp
 
-        def slope(now: float, chances: np.ndarray) -> np.ndarray:
-            return -self.change(chances, self.rates(now))
+        def slope(now: float, chances: np.ndarray, low: float, high: float) -> np.ndarray:
+            # At a break, the rates must be those of this side.
+            return -self.change(chances, self.rates(min(max(now, low), np.nextafter(high, 0))))
 
-        # Short steps keep a brief season from being stepped over.
-        found = solve_ivp(slope, (t, 0), p, "LSODA", rtol=1e-10, atol=1e-14, max_step=t / 200)
-        return found.y[:, -1]
+        if (features := self.timeline.features(start, end)).crowded:
+            raise AnalysisError(
+                f"The rates change too often before t = {end:g}. Use scenario.at(t)."
+            )
+        for high, low in pairwise(np.r_[end, features.marks[::-1], start]):
+            if high - low > 1e-12 * high:
+                p = solve_ivp(
+                    slope, (high, low), p, "LSODA", args=(low, high), rtol=1e-10, atol=1e-14
+                ).y[:, -1]
+        return p
 
     def fertile(self, rates: np.ndarray) -> np.ndarray:
         """Return which kinds can ever beget a case. The others start nothing, even if they stay."""
@@ -106,9 +116,10 @@ def _chances(scenario: Scenario, population: np.ndarray) -> np.ndarray:
         p = _largest_root(lambda p: cases.change(p, rates), cases.fertile(rates), 1e-12)
     else:
         period = late.evaluate(late.model.period)
-        fertile = cases.fertile(np.sum([cases.rates(t) for t in np.linspace(0, period, 401)], 0))
-        p = _largest_root(lambda p: cases.back(p, period) - p, fertile, 1e-7)
-    return _Branching(scenario, population).back(p, since).clip(0, 1) if since else p
+        moments = Season(None, period, cases.timeline.features(since, since + period)).moments()
+        fertile = cases.fertile(np.sum([cases.rates(t) for t in moments], 0))
+        p = _largest_root(lambda p: cases.back(p, since, since + period) - p, fertile, 1e-7)
+    return _Branching(scenario, population).back(p, 0.0, since).clip(0, 1) if since else p
 
 
 def _warn_if_it_moves(

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 import sympy as sp
 
-from epilib.analysis.disease_free_state import Arrival, arrival, without_cases
+from epilib.analysis.disease_free_state import Arrival, arrival, warn_of_a_change, without_cases
 from epilib.analysis.errors import AnalysisError, AnalysisWarning
 from epilib.analysis.linearisation import floquet_exponent, linearised
 from epilib.analysis.matrices import slopes, state_function
@@ -103,15 +103,15 @@ def _periodic(found: Arrival, new: list[Flow], period: float) -> float:
 
 
 def _number(found: Arrival, new: list[Flow]) -> float:
-    if found.period:
-        return _periodic(found, new, found.period)
+    if found.season.period:
+        return _periodic(found, new, found.season.period)
     return _radius(found.flows, new, found.rest)
 
 
 def _warn_of_convention(found: Arrival, new: list[Flow], value: float) -> None:
     """Warn if R0 hangs on an unmarked flow that takes no susceptible, such as shedding."""
     model = found.flows.model
-    people = model.states[:-1] if found.period else model.states
+    people = model.states[:-1] if found.season.period else model.states
     unmarked = [flow for flow in new if flow.infection is None and flow.source is None]
     doubtful = [
         f for f in unmarked if not slopes(sp.ImmutableMatrix([f.rate]), people).has(*people)
@@ -179,11 +179,19 @@ def r0(scenario: Scenario, *, at: str | float | None = None) -> float:
     -----
     AnalysisWarning
         If the value depends on how a flow is counted, if no susceptibles remain in the long run,
-        or if regimes were averaged.
+        if regimes were averaged, or if it holds only after a change in the rates.
     """
     found = arrival(scenario, at)
+    for chain in (s for s in scenario.model.switches if found.season.period):
+        if chain.rates.has(found.season.clock):
+            raise AnalysisError(
+                f"R0 is not defined here: the rates of {chain} change with the season, so its "
+                "regimes have no fixed shares. The sign of invasion_rate is the threshold."
+            )
     new = _new_infections(found.flows.model)
     value = _number(found, new)
+    if at is None:
+        warn_of_a_change(scenario, found, "R0")
     _warn_of_convention(found, new, value)
     warn_if_nobody_is_left(found)
     if scenario.model.switches:

@@ -16,7 +16,7 @@ from epilib.engine.grid import Grid, common_unit, round_step_within
 from epilib.engine.loops.layout import LANES, Batch
 from epilib.engine.progress import Report, event_progress, progress, results
 from epilib.engine.schemes import Gillespie, Scheme, new_batch
-from epilib.engine.step_size import Horizon, StepWarning, objection, steps_needed
+from epilib.engine.step_size import Horizon, StepWarning, chosen_step, objection
 from epilib.model import Scenario
 from epilib.model.counts import counted, rounded
 from epilib.model.expansion import driven, driver_of, expanded, tallied, tallies, with_varied
@@ -50,7 +50,7 @@ def grid_for(horizon: Horizon, dt: Any, save_every: Any, most_saved: int) -> Gri
         # Events keep their own times. The grid only says when to save.
         dt = round_step_within(t_end / _SAVES, unit) if save_every is None else unit
         return Grid.of(t_end, dt, save_every)
-    grid = Grid.of(t_end, round_step_within(t_end / steps_needed(horizon), unit), save_every)
+    grid = Grid.of(t_end, chosen_step(horizon, unit), save_every)
     least = math.ceil(grid.steps / most_saved)
     stride = next((k for k in range(least, 3 * least) if grid.steps % k == 0), least)
     return replace(grid, stride=stride) if save_every is None else grid

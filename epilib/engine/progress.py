@@ -89,6 +89,16 @@ def _remotely(task: Callable[[np.ndarray], T], _: str) -> T:
         return task(new_watch())
 
 
+def require_executor(executor: Any) -> Any:
+    """Return an executor or None, or say what would serve as one."""
+    if executor is not None and not hasattr(executor, "submit"):
+        raise TypeError(
+            f"executor must be one of concurrent.futures, not {executor!r}. In place of "
+            "multiprocessing.Pool, use ProcessPoolExecutor."
+        )
+    return executor
+
+
 def results(
     tasks: Sequence[Callable[[np.ndarray], T]], where: int | Executor, report: Report, each: float
 ) -> Iterator[T]:

@@ -17,7 +17,7 @@ from epilib.engine.loops.streams import ZIGGURAT
 from epilib.engine.progress import new_watch
 from epilib.model import Model, Scenario
 from epilib.model.counts import MOST_PEOPLE, moves, read_size
-from epilib.model.expansion import tallies
+from epilib.model.expansion import tally_rows
 from epilib.model.scenario import numbers
 from epilib.model.symbols import known
 
@@ -97,7 +97,7 @@ class Scheme:
         self.shape = kernel.Shape(height, width, sums=not self.particles)
         # The noise drawn at once is little enough to stay in the processor's cache.
         ahead = max(1, 120 * LANES // width // max(m, 1))
-        totals = [model.index(s) for s in tallies(model).values() if s in model.states]
+        totals = tally_rows(model)
         self.block = Block(
             aligned(len(layout.PLANES), height, width),
             aligned(ahead * m, width),

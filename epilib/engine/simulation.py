@@ -8,10 +8,11 @@ from epilib.engine.job import Job, grid_for
 from epilib.engine.memory import require_memory
 from epilib.engine.results.run import Run
 from epilib.engine.results.summary import PILOT, Summary
-from epilib.engine.schemes import read_scheme
+from epilib.engine.schemes import Scheme, read_scheme
 from epilib.engine.step_size import Horizon, horizon_of
 from epilib.model import Scenario
 from epilib.model.expansion import visible_names
+from epilib.model.messages import warn
 from epilib.model.symbols import number, whole
 
 
@@ -42,6 +43,16 @@ def run_job(job: Job, paths: int, judged: Horizon | None, given: np.ndarray | No
     )
 
 
+def _warn_of_equal_paths(scenario: Scenario, scheme: type[Scheme], paths: int) -> None:
+    # Two are the fewest that give a variance, and equal paths still give different reports.
+    if paths > 2 and not (scheme.counts or scenario.model.noise or scenario.model.observed):
+        warn(
+            f"The model has no noise, so all {paths:,} paths are equal. For the chance of single "
+            "infections and recoveries, give scheme='binomial' or scheme='gillespie'.",
+            UserWarning,
+        )
+
+
 def simulate(
     scenario: Scenario,
     t_end: float,
@@ -69,10 +80,10 @@ def simulate(
         The horizon.
     dt : float, optional
         The step, which must divide `t_end`. By default short trial runs choose one that keeps each
-        mean within about 2% while it is above 1% of its peak, and the growth rate of a rare
-        infection within 0.01 or 2%. It depends on neither `paths`, `seed` nor `threads`, and is
-        recorded as ``run.dt``. Gillespie's method has no step, and only saves at these times: by
-        default between 200 and 500 of them.
+        mean and incidence within about 2% while it is above 1% of its peak, and the growth rate of
+        a rare infection within 0.01 or 2%. It resolves every window and season of the rates. It
+        depends on neither `paths`, `seed` nor `threads`, and is recorded as ``run.dt``. Gillespie's
+        method has no step, and only saves at these times: by default between 200 and 500 of them.
     paths : int
         The number of independent paths.
     seed : int, optional
@@ -113,7 +124,7 @@ def simulate(
     Raises
     ------
     StepError
-        If `dt` is left out, and the model is too stiff for any reasonable step.
+        If `dt` is left out, and the model is too stiff, or a window too short, for any step.
     DomainError
         If a path overflows or turns NaN, a flow drains an empty compartment, or a flow of whole
         people has a negative rate.
@@ -123,11 +134,12 @@ def simulate(
     Warns
     -----
     StepWarning
-        If a given `dt` moves a mean or that growth rate by more than about 10%.
+        If a given `dt` moves one of those by more than about 10%, or skips or stretches a window.
     """
     paths, (kind, size) = whole(paths, "paths"), read_scheme(scheme, size)
-    horizon = horizon_of(scenario, kind, size, t_end, save_every)
+    horizon = horizon_of(scenario, kind, size, t_end, save_every, flows=True)
     grid = grid_for(horizon, dt, save_every, 10_000)
+    _warn_of_equal_paths(scenario, kind, paths)
     job = Job(scenario, grid, seed, kind, threads, on_exit, size, tally=True)
     return run_job(job, paths, horizon if check_step and dt is not None else None)
 
@@ -207,6 +219,7 @@ def summarize(
     paths, (kind, size) = whole(paths, "paths"), read_scheme(scheme, size)
     horizon = horizon_of(scenario, kind, size, t_end, save_every)
     grid = grid_for(horizon, dt, save_every, 1000)
+    _warn_of_equal_paths(scenario, kind, paths)
     job = Job(scenario, grid, seed, kind, threads, on_exit, size)
     width = len(visible_names(job.scenario.model)) * grid.size
     require_memory(

@@ -3,8 +3,9 @@
 Trials measure three errors: of the means without noise, of the means with it, and of the growth
 rate of a rare infection. To choose a step, each is measured at ever finer steps until it is small
 enough to be in proportion to the step, and the step is then scaled to bring it to 1%. A given step
-passes if cheap trials show an error under 5%. If they do not, and it is over three times the step
-that would be chosen, its own error is measured, and one above 10% is told.
+passes if cheap trials show an error under 5%. If they do not, its own error is measured, and one
+above 10% is told. Twins could both step over a short window, so the timeline says where to look,
+and by how much a step changes each feature of the rates.
 """
 
 import math
@@ -18,11 +19,20 @@ from epilib.engine import trials
 from epilib.engine.generate.program import reaches_zero, rough
 from epilib.engine.grid import positive, round_step_within
 from epilib.engine.schemes import Positive, Scheme
-from epilib.engine.trials import AS_IT_IS, NOISE_FREE, UNHALVED, Bias, Trial, noise_free_path
+from epilib.engine.trials import (
+    AS_IT_IS,
+    NOISE_FREE,
+    UNHALVED,
+    Bias,
+    Trial,
+    Watched,
+    noise_free_path,
+)
 from epilib.model import Scenario
 from epilib.model.counts import counted, warn_of_surprises
-from epilib.model.expansion import expanded
+from epilib.model.expansion import expanded, tallied, tallies, tally_rows
 from epilib.model.scenario import require_reach, require_scenario, start_of
+from epilib.model.timeline import SUDDEN, Features, timeline
 from epilib.model.transfers import handed_back
 
 #: The most steps that are chosen, and the most that a trial takes.
@@ -33,10 +43,11 @@ _AIM, TOLD = 0.01, 0.1
 _LINEAR, _WILD = 0.06, 0.5
 #: For a warning, a mean counts as at least this share of its peak, and a growth rate as this large.
 MATTERS, SLOWEST = 0.05, 0.1
+_CROWDED = "The rates rise and fall too often for their features to be found"
 
 
 class StepWarning(RuntimeWarning):
-    """The given `dt` moves a mean, or the growth rate of a rare infection, by over about 10%."""
+    """The given `dt` moves a result by over about 10%, or skips a short change in the rates."""
 
 
 class StepError(ValueError):
@@ -65,16 +76,19 @@ _CHEAP = _Effort(MATTERS, SLOWEST, 16, 256, 1, 128, 2**11)
 
 @dataclass(frozen=True)
 class Horizon:
-    """What a step must serve: an expanded scenario and a scheme, from `since` to `t_end`.
+    """What a step must serve: an expanded scenario and a scheme, up to `t_end`.
 
-    Twin trials could both step over the same feature, so they start from steps of `detail`.
+    No chosen step is longer than `detail`. `plain` is the same for the compartments' means alone,
+    if there is more to serve than those.
     """
 
     scenario: Scenario
     scheme: type[Scheme]
-    since: float
     t_end: float
+    watched: Watched
     detail: float
+    features: Features | None
+    plain: "Horizon | None" = None
 
     def least_steps(self, usual: int) -> int:
         """Return the number of steps with which trials start."""
@@ -83,6 +97,12 @@ class Horizon:
     def trial(self, steps: int, changes: Any, reach: int, paths: int = 1, ratio: int = 2) -> Trial:
         """Return a trial of so many steps over the horizon, which takes the first `reach`."""
         h, reach = self.t_end / steps, min(steps, reach)
+        # The finer twin must see each feature. One that 8 steps would miss has been told of.
+        finest = self.features.shortest / 4 if self.features else h
+        if self.features and len(self.features.breaks):
+            # Twins that are much alike often misplace a break alike.
+            finest = min(finest / 16, self.t_end / 1000)
+        ratio = max(ratio, math.ceil(min(h / finest, 8)))
         return Trial(self.scenario, self.scheme, changes, h, reach, paths, ratio)
 
     def growth(self, steps: int, trial: Trial, slowest: float) -> Bias:
@@ -97,32 +117,43 @@ class Horizon:
         return trial.growth(end if np.isfinite(end).all() else start, slowest)
 
 
-def _detail(scenario: Scenario, t_end: float) -> float:
-    """Return a time short enough to see the seasons, the series and the memory of the noise."""
-    model = scenario.model
-    spans = [float(np.diff(series.times).min()) for series in scenario.series.values()]
-    spans += [t_end / 2000] * len(model.clock)
-    spans += [scenario.evaluate(model.period) / 16] if model.period is not None else []
-    spans += [scenario.evaluate(f.memory) / 2 for f in model.fluctuations]
-    return min([t_end, *spans])
-
-
 def horizon_of(
-    scenario: Scenario, scheme: type[Scheme], size: Any, t_end: Any, every: Any, burn_in: float = 0
+    scenario: Scenario, scheme: type[Scheme], size: Any, t_end: Any, every: Any, **watch: Any
 ) -> Horizon:
-    """Return the span over which a step must be accurate. What nobody sees is left out of it."""
-    t_end = positive(t_end, "t_end")
+    """Return what a step must serve. What nobody sees is left out of it.
+
+    `watch` may ask for the `flows`, and for the `variances` after a `burn_in`.
+    """
+    t_end, model = positive(t_end, "t_end"), require_scenario(scenario).model
     first = t_end / 10**4 if every is None else positive(every, "save_every")
-    require_reach(require_scenario(scenario), t_end)
+    require_reach(scenario, t_end)
     system = counted(scenario, scheme.name, size) if scheme.counts else scenario
     if scheme.counts:
         warn_of_surprises(scenario, size)
-    since = burn_in or min(first, t_end / 100)
-    return Horizon(expanded(system), scheme, since, t_end, _detail(system, t_end))
+    # Trials start where they can follow each series, season and memory. A formula in the time may
+    # also bend without forming a feature, and gets 2,000 steps.
+    gaps = np.concatenate([[math.inf], *(np.diff(s.times) for s in system.series.values())])
+    spacing = float(gaps[gaps > SUDDEN * t_end].min())
+    spans = [t_end, spacing, *[t_end / 2000] * len(model.clock)]
+    spans += [scenario.evaluate(model.period) / 16] if model.period is not None else []
+    spans += [scenario.evaluate(f.memory) / 2 for f in system.model.fluctuations]
+    watched = Watched(watch.get("burn_in") or min(first, t_end / 100))
+    plain = Horizon(expanded(system), scheme, t_end, watched, min(spans), None)
+
+    features = timeline(scenario).features(0.0, t_end)
+    spans += [features.shortest / 4] * (features.shortest < spacing / 2)
+    marks = features.marks[:: 1 + len(features.marks) // 300]
+    flows = watch.get("flows") and tallies(model)
+    variances = bool(watch.get("variances") and model.noise)
+    if not (flows or variances or len(marks) or features.crowded):
+        return plain
+    watched = Watched(watched.since, (*marks,), t_end / 100 if every is None else first, variances)
+    system = expanded(tallied(system) if flows else system)
+    return Horizon(system, scheme, t_end, watched, min(spans), features, plain)
 
 
 def _noise_free(horizon: Horizon, steps: int, effort: _Effort) -> tuple[Bias, float]:
-    return horizon.trial(steps, NOISE_FREE, steps).means(horizon.since, effort.matters), 0
+    return horizon.trial(steps, NOISE_FREE, steps).means(horizon.watched, effort.matters), 0
 
 
 def _noisy(horizon: Horizon, steps: int, effort: _Effort) -> tuple[Bias, float]:
@@ -138,7 +169,7 @@ def _noisy(horizon: Horizon, steps: int, effort: _Effort) -> tuple[Bias, float]:
     paths = int(np.clip(2**19 // steps, 16, effort.paths))
     trial = horizon.trial(steps, AS_IT_IS if halved else UNHALVED, effort.reach, paths)
     trial = trial if scheme.caution or scheme.counts else replace(trial, scheme=Positive)
-    return trial.means(horizon.since, effort.matters, strict=not halved), effort.sigmas
+    return trial.means(horizon.watched, effort.matters, strict=not halved), effort.sigmas
 
 
 def _growth(horizon: Horizon, steps: int, effort: _Effort) -> tuple[Bias, float]:
@@ -178,15 +209,54 @@ def steps_needed(horizon: Horizon) -> float:
     return needed
 
 
-def _plainly_enough(horizon: Horizon, given: int) -> bool:
-    """Whether trials much cheaper than the run show its step to be adequate."""
+def _enough(horizon: Horizon, given: int, limit: float, effort: _Effort) -> bool:
+    """Whether trials, of far fewer steps if they can, show so many to keep within a limit."""
     steps = min(given, horizon.least_steps(256))
     for measure in _MEASURES:
-        while Bias.error(*measure(horizon, steps, _CHEAP)) > min(_WILD, TOLD / 2 * given / steps):
-            if steps == given:
+        while Bias.error(*measure(horizon, steps, effort)) > min(_WILD, limit * given / steps):
+            if steps >= min(given, _MOST_TRIED):
                 return False
-            steps = min(4 * steps, given)
+            steps = min(4 * steps, given, _MOST_TRIED)
     return True
+
+
+def distorted(features: Features | None, scheme: type[Scheme], dt: float, limit: float) -> str:
+    """Say where steps of `dt` change a feature of the rates by more than a share, if they do."""
+    share, t = features.distortion(dt, scheme.moment) if features else (0, 0)
+    return f"skips or stretches a short change in the rates near t = {t:.6g}" * (
+        share > limit * 1.001
+    )
+
+
+@lru_cache(maxsize=256)
+@np.errstate(all="ignore")
+def chosen_step(horizon: Horizon, unit: float) -> float:
+    """Return a round step that divides `unit` and serves the horizon, or raise `StepError`.
+
+    That which the compartments need is kept if it holds all the rest within the promised 2%.
+    """
+    t_end, features, plain = horizon.t_end, horizon.features, horizon.plain
+    if not (features and plain):
+        return round_step_within(t_end / steps_needed(horizon), unit)
+    if features.crowded:
+        raise StepError(
+            f"{_CROWDED}, so no step can be chosen. Shorten t_end, or give a dt yourself."
+        )
+    if t_end / horizon.detail > max(_MOST_TRIED, t_end / plain.detail):
+        raise StepError(
+            f"The rates change within about {features.shortest:.2g} near t = {features.place:.6g}, "
+            f"which is too short to resolve in a run to t = {t_end:g}. Shorten t_end, simulate "
+            "that stretch apart, or give a dt yourself."
+        )
+    if len(features.breaks) and horizon.scheme.moment:
+        # Heun's scheme has order 1 at a break, which its twins may hide by chance.
+        horizon, plain = (replace(each, scheme=Positive) for each in (horizon, plain))
+    dt = round_step_within(t_end / steps_needed(plain), unit)
+    if dt > horizon.detail or not _enough(horizon, round(t_end / dt), 2 * _AIM, _CHOOSING):
+        dt = round_step_within(min(dt, t_end / steps_needed(horizon)), unit)
+    while distorted(features, horizon.scheme, dt, 2 * _AIM):
+        dt = round_step_within(dt / 2, unit)
+    return dt
 
 
 def _harm(horizon: Horizon, steps: int, needed: float) -> list[str]:
@@ -199,14 +269,18 @@ def _harm(horizon: Horizon, steps: int, needed: float) -> list[str]:
     fewer = min(ratio, max(8, 2**18 // steps))
     paths = int(np.clip(2**21 // (steps * fewer), 16, 1024)) if model.noise else 1
     trial = horizon.trial(steps, AS_IT_IS, 2**22 // (fewer * paths), paths, fewer)
-    if TOLD < (bias := trial.means(horizon.since, MATTERS)).error(-2) and bias.times is not None:
-        i, k = np.unravel_index(bias.shares(-2).argmax(), bias.shift.shape)
-        share = bias.shift[i, k] / bias.size[i, k] * (fewer - 1) / fewer
+    if TOLD < (bias := trial.means(horizon.watched, MATTERS)).error(-2) and bias.times is not None:
+        shares, totals = bias.shares(-2), tally_rows(model)
+        # A compartment's mean is named before anything else.
+        means = shares[:, : len(bias.times)] * ~np.isin(range(len(shares)), totals)[:, None]
+        shares = means if means.max() > TOLD else shares
+        i, k = np.unravel_index(shares.argmax(), shares.shape)
+        share, kept = bias.shift[i, k] / bias.size[i, k], 1 - 1 / trial.ratio
         # The twin's own error is taken out on a logarithmic scale, which keeps a loss under 100%.
-        share = (1 + share) ** (fewer / (fewer - 1)) - 1 if share > -1 else share
-        found.append(
-            f"the mean of {model.names[i]!r} near t = {bias.times[k]:.3g} by about {share:+.0%}"
-        )
+        share = (1 + share * kept) ** (1 / kept) - 1 if share * kept > -1 else share * kept
+        name = f"the {model.names[i]}" if i in totals else repr(model.names[i])
+        what = f"mean of {name} near t = {bias.times[k]:.3g}" if k < len(bias.times) else ""
+        found.append(f"the {what or f'variance of {name}'} by about {share:+.0%}")
     reach = min(steps, max(16, 4096 // ratio))
     trial = horizon.trial(steps, AS_IT_IS, reach, min(2**20 // (reach * ratio), 4096), ratio)
     if TOLD < (bias := horizon.growth(steps, trial, SLOWEST)).error(-1) < math.inf:
@@ -220,21 +294,26 @@ def _harm(horizon: Horizon, steps: int, needed: float) -> list[str]:
 @np.errstate(all="ignore")
 def objection(horizon: Horizon, steps: int, unit: float) -> str:
     """Return what is wrong with so many steps, or nothing. A better step must divide `unit`."""
+    dt, whole = horizon.t_end / steps, horizon
+    if horizon.features and horizon.features.crowded:
+        return f"{_CROWDED}, so dt={dt:.6g} may skip some. If it does not, pass check_step=False."
+    skips = distorted(horizon.features, horizon.scheme, dt, TOLD)
     if steps > _MOST_TRIED:
         # The first part of so long a run stands for the whole.
         share, steps = _MOST_TRIED / steps, _MOST_TRIED
-        horizon = replace(horizon, since=horizon.since * share, t_end=horizon.t_end * share)
-    if _plainly_enough(horizon, steps):
+        watched = horizon.watched._replace(since=horizon.watched.since * share)
+        horizon = replace(horizon, t_end=horizon.t_end * share, watched=watched)
+    if not skips and _enough(horizon, steps, TOLD / 2, _CHEAP):
         return ""
     try:
+        mend = f"dt={chosen_step(whole, unit):.15g} would do; leave dt out to have it chosen."
         needed = steps_needed(horizon)
-        mend = f"dt={round_step_within(horizon.t_end / needed, unit):.15g} would do"
-        mend += "; leave dt out to have it chosen."
     except StepError as error:
         needed, mend = math.inf, str(error).replace(", or give a dt yourself", "")
-    if not (harm := _harm(horizon, steps, needed) if needed > 3 * steps else []):
+    harm = _harm(horizon, steps, needed) if needed > 2 * steps and not skips else []
+    if not (skips or harm):
         return ""
     return (
-        f"dt={horizon.t_end / steps:.6g} is too coarse: it moves {', and '.join(harm)}. {mend} "
+        f"dt={dt:.6g} is too coarse: it {skips or 'moves ' + ', and '.join(harm)}. {mend} "
         "If you mean to use this step, pass check_step=False."
     )

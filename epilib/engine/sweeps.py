@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epilib.engine.progress import progress, results
+from epilib.engine.progress import progress, require_executor, results
 from epilib.model import Scenario
 from epilib.model.scenario import require_scenario
 from epilib.model.symbols import by_name, number
@@ -109,6 +109,7 @@ def sweep(
         raise ValueError("The grid is empty. Give one like {'beta': [0.1, 0.2]}.")
     points = [dict(zip(axes, point, strict=True)) for point in itertools.product(*axes.values())]
     cases = [scenario.replace(point) for point in points]
+    require_executor(executor)
     found, tasks = np.empty(len(cases), object), [partial(_at, function, case) for case in cases]
     with progress(len(cases), "point") as report:
         each = map(function, cases) if executor is None else results(tasks, executor, report, 1)

@@ -13,6 +13,7 @@ import numpy as np
 from epilib.engine.loops.layout import Batch
 from epilib.engine.schemes import Scheme, new_batch
 from epilib.model import Scenario
+from epilib.model.expansion import tally_rows
 from epilib.model.scenario import start_of
 
 #: Changes to a scheme: none; no step is halved; nor is there any noise, and a fall stops at zero.
@@ -46,6 +47,16 @@ class Bias(NamedTuple):
 
 #: There was nothing to measure; or too many paths failed, by the step's fault or by the model's.
 NOTHING, FAILED, INHERENT = Bias(*np.empty((3, 0))), *(Bias(*np.full((3, 1), np.nan)) for _ in "ab")
+
+
+class Watched(NamedTuple):
+    """What the user is given, from the time `since` on, besides the means at ordinary times."""
+
+    since: float
+    #: Times at which something happens, and the time over which named flows are added up.
+    marks: tuple[float, ...] = ()
+    interval: float = 0.0
+    variances: bool = False
 
 
 def noise_free_path(
@@ -137,32 +148,55 @@ class Trial:
         )
         return INHERENT if same_time or faults["drained"].any() else FAILED
 
-    def means(self, since: float, matters: float, strict: bool = False) -> Bias:
-        """Return the bias of each compartment's mean, at some times from `since` on.
+    def _values(self, kept: np.ndarray, strict: bool) -> np.ndarray | Bias:
+        """Return the twins' values at some steps, with the tallies summed from the start.
 
-        A compartment counts as no smaller than the share `matters` of its peak. With `strict`, a
-        path that goes negative has failed. A tenth of the paths may fail, and are left out.
+        With `strict`, a path that goes negative has failed. A tenth may fail, and are left out.
         """
-        spaced = [f(1, self.reach, _CHECKPOINTS) for f in (np.geomspace, np.linspace)]
-        kept, start = np.unique(np.round(spaced).astype(np.int64)), start_of(self.scenario)
-        move, states, found = self._twins(), np.tile(start, (2, self._paths, 1)), []
-        failed = np.zeros(self._paths, bool)
+        move, states = self._twins(), np.tile(start_of(self.scenario), (2, self._paths, 1))
+        failed, found, totals = np.zeros(self._paths, bool), [], tally_rows(self.scenario.model)
         for done in range(0, self.reach, self._leg):
             end = min(done + self._leg, self.reach)
             due = kept[(kept > done) & (kept <= end)]
             values, faults = move(states, done, np.union1d(due, end))
+            values[:, :, totals] = values[:, :, totals].cumsum(axis=-1)
             states, failed = values[..., -1], failed | self._failed(faults, strict)
             found.append(values[..., : len(due)])
             if (~failed).mean() < 0.9:
                 return self._blame(faults)
-        coarse, fine = np.concatenate(found, axis=-1)[:, ~failed]
-        level, model = np.abs(fine).mean(axis=0), self.scenario.model
+        return np.concatenate(found, axis=-1)[:, ~failed]
+
+    def means(self, watch: Watched, matters: float, strict: bool = False) -> Bias:
+        """Return the bias of each state's mean at some times, and of any variances after those.
+
+        A state counts as no smaller than the share `matters` of its peak.
+        """
+        model, start = self.scenario.model, start_of(self.scenario)
+        spaced = [f(1, self.reach, _CHECKPOINTS) for f in (np.geomspace, np.linspace)]
+        marks = np.ceil(np.array(watch.marks) / self.h)
+        checked = np.unique(np.append(np.round(spaced), marks).clip(1, self.reach).astype(np.int64))
+        earlier, totals = checked - max(1, round(watch.interval / self.h)), tally_rows(model)
+        kept = np.union1d(checked, earlier[earlier > 0] if totals else checked)
+        if isinstance(values := self._values(kept, strict), Bias):
+            return values
+        coarse, fine = both = values[..., kept.searchsorted(checked)]
+        both[:, :, totals] -= (earlier > 0) * values[:, :, totals][..., kept.searchsorted(earlier)]
+        level = np.abs(fine).mean(axis=0)
         peak = np.maximum(level.max(axis=1), np.abs(start))
         # A driver's steps are exact, and a regime's number is no quantity.
         peak[[model.index(d) for d in model.drivers]] = np.inf
-        late = kept * self.h >= min(since, self.reach * self.h / 4) * (1 - 1e-9)
+        late = checked * self.h >= min(watch.since, self.reach * self.h / 4) * (1 - 1e-9)
+        gaps, level = (coarse - fine)[..., late], level[:, late]
         size = np.maximum(level, matters * np.where(peak > 0, peak, 1)[:, None])
-        return self._bias((coarse - fine)[..., late], size[:, late], kept[late] * self.h)
+        if watch.variances and self._paths > 1:
+            squares = (both[..., late] - both[..., late].mean(axis=(1, 3), keepdims=True)) ** 2
+            coarse, fine = squares.mean(axis=3, keepdims=True)
+            # That of a state which has died out or stands still is no quantity either.
+            mean, spread = level.mean(axis=1, keepdims=True), fine.mean(axis=0)
+            alive = (mean > matters * peak[:, None]) & (spread > (1e-10 * mean) ** 2)
+            gaps = np.concatenate([gaps, coarse - fine], axis=2)
+            size = np.hstack([size, np.where(alive, spread, np.inf)])
+        return self._bias(gaps, size, checked[late] * self.h)
 
     def growth(self, start: np.ndarray, slowest: float) -> Bias:
         """Return the bias of the growth rate of a few cases added to a disease-free `start`.

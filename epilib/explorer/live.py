@@ -221,13 +221,14 @@ class Explorer:
         every = grid.stride * grid.dt
         options: dict[str, Any] = {"on_exit": "record", "check_step": False}
         options |= {"scheme": self._request.scheme, "size": self.size}
+        unlike = paths if self.size or self.scenario.model.noise else 1
         with collected() as caveats:
             dt, remark = self._request.accurate_step(self.scenario, self.size)
-            run = simulate(self.scenario, grid.t_end, dt, paths, self._seed, every, **options)
+            run = simulate(self.scenario, grid.t_end, dt, unlike, self._seed, every, **options)
         solution = np.full_like(run.values[0], np.nan)
         with suppress(AnalysisError):
             solution = np.array(list(noise_free(run.scenario, run.t).values()))
-        self._curves = np.concatenate([run.values, solution[None]])
+        self._curves = np.concatenate([run.values.repeat(paths // unlike, axis=0), [solution]])
         notes = readout.NOTES["held"] * bool(run.exits), readout.NOTES.get(remark, "")
         said = [" ".join(notes).strip().format(readout.digits(dt)), *dict.fromkeys(caveats)]
         if self.size and (sick := self.scenario.model.infected):

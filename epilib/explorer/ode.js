@@ -3,7 +3,7 @@
   "use strict";
 
   /** Return the noise-free solution, laid out as a path; NaN where it cannot be followed. */
-  function* noiseFree(system, values, start, kept, dt) {
+  function* noiseFree(system, values, start, kept, dt, longest = Infinity) {
     const { p, follow } = epilib.inputs(system, values), drift = epilib.formulas(system.drift);
     let t = 0;
     // A compartment is followed in relative terms once it holds anything, through any trough.
@@ -36,8 +36,9 @@
     }
     for (let s = 1, h = dt, work = 0; s < kept.length; s++) {
       for (let left = (kept[s] - kept[s - 1]) * dt; left > 0; ) {
-        const taken = Math.min(h, left), error = attempt(taken);
-        if (error <= 1) {
+        const taken = Math.min(h, left, longest), error = attempt(taken);
+        // No step is short enough for a break in a rate, but a very short one crosses it harmlessly.
+        if (error <= 1 || (taken < 1e-9 * dt && error < Infinity)) {
           x.set(y);
           left -= taken;
           t += taken;

@@ -50,6 +50,10 @@ def description(request: Request) -> dict[str, Any]:
         slider = request.sizes and [*request.sizes, SIZE_STEP]
         people = {"people": {"scheme": request.scheme, "size": size, "slider": slider}}
         people["people"] |= {"label": SIZE, "diedOut": DIED_OUT}
+    timelines = request.timelines()
+    # The page's twin runs could both step over a short feature, so it is told what resolves them.
+    longest = min(each.features(0.0, grid.t_end).shortest for each in timelines) / 10
+    short = {"longest": float(f"{longest:.1g}")} if longest < grid.stride * grid.dt else {}
     timing = inputs(whole, request.scenario)
     return people | {
         "system": system(whole, bool(timing["varying"]), bool(size)) | timing,
@@ -66,6 +70,7 @@ def description(request: Request) -> dict[str, Any]:
             "slowest": step_size.SLOWEST,
             "infected": list(map(model.index, model.infected)),
             "rare": formulas(model, _rare_start(model)),
+            **short,
         },
         "notes": NOTES,
         "paths": request.paths,
@@ -88,7 +93,8 @@ def description(request: Request) -> dict[str, Any]:
         "claims": formulas(
             model, [*paper.thresholds.values(), *(c.holds for c in paper.conditions)]
         ),
-        "invasion": {"label": request.rate_label} | rate_program(request.scenario, paper.rate),
+        "invasion": {"label": request.rate_label}
+        | rate_program(request.scenario, paper.rate, timelines),
     }
 
 

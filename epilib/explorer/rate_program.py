@@ -34,6 +34,7 @@ from epilib.analysis.timing import bare, clocked
 from epilib.explorer.javascript import formulas, system
 from epilib.model import Model, Scenario
 from epilib.model.expansion import expanded
+from epilib.model.timeline import Timeline
 from epilib.model.transfers import feeding_compartments, handed_back
 
 # Symbolic algebra is quick for this many compartments, of which this many feed one another.
@@ -180,10 +181,21 @@ def _group(model: Model, block: Model, rest: dict[sp.Symbol, sp.Expr]) -> dict[s
     }
 
 
-def _general(scenario: Scenario) -> dict[str, Any]:
+def _steady(timeline: Timeline) -> bool:
+    """Whether the rates repeat from the start, with no feature that the page could miss."""
+    if not (fate := timeline.fate) or fate.since:
+        return False
+    return not fate.period or timeline.features(0.0, fate.period).shortest > fate.period / 100
+
+
+def _general(scenario: Scenario, timelines: list[Timeline]) -> dict[str, Any]:
     model = scenario.model
     aperiodic = scenario.series or (model.time is not None and model.period is None)
-    if len(model.states) > _MOST_STATES or aperiodic:
+    if (
+        len(model.states) > _MOST_STATES
+        or aperiodic
+        or (model.time and not all(map(_steady, timelines)))
+    ):
         raise AnalysisError(_UNSURE)
     whole, flows = clocked(expanded(scenario)), clocked(bare(scenario))
     rows = sp.Matrix.hstack(*without_infection(whole.model))
@@ -208,7 +220,9 @@ def _general(scenario: Scenario) -> dict[str, Any]:
     } | ({} if model.period is None else {"period": formulas(model, [model.period])})
 
 
-def rate_program(scenario: Scenario, closed_form: sp.Expr | None) -> dict[str, Any]:
+def rate_program(
+    scenario: Scenario, closed_form: sp.Expr | None, timelines: list[Timeline]
+) -> dict[str, Any]:
     """Return what rate.js runs. Without `groups`, the entry `absent` says why there are none."""
     result: dict[str, Any] = {"absent": _UNSURE}
     if closed_form is not None:
@@ -216,6 +230,6 @@ def rate_program(scenario: Scenario, closed_form: sp.Expr | None) -> dict[str, A
         with suppress(ValueError):
             result["formula"] = formulas(scenario.model, [closed_form])
     try:
-        return result | _general(scenario)
+        return result | _general(scenario, timelines)
     except AnalysisError as error:
         return result | {"absent": str(error).split(". ")[0].removesuffix(".") + "."}

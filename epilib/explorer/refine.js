@@ -68,7 +68,7 @@
   /** Yield ever finer ensembles, and return the first that a finer one confirms, if there is one. */
   function* refined(explorer, p, start) {
     const { data, system, kept } = explorer, { grid } = data, t = kept.map((k) => k * grid.dt);
-    const solution = yield* epilib.noiseFree(data.skeleton, p, start, kept, grid.dt);
+    const solution = yield* epilib.noiseFree(data.skeleton, p, start, kept, grid.dt, data.accuracy.longest);
     const draws = data.paths * grid.steps * Math.max(system.m, 1);
     const rare = [...epilib.formulas(data.accuracy.rare)(p, start, start.map(() => 0))];
     const trials = (level) => ensemble(explorer, p, rare, level, TRIALS);
@@ -79,6 +79,7 @@
       const before = trial ?? (yield* trials(0));
       trial = yield* trials(level);
       const moved =
+        coarse.dt > data.accuracy.longest ||
         meansDiffer(coarse.paths, fine.paths, t, data.accuracy) ||
         growthDiffers(before.paths, trial.paths, t, data.accuracy);
       if (!moved && !fine.halved) return { ...coarse, solution };
@@ -91,7 +92,7 @@
   function* counted(explorer, p, given) {
     const { data, system, kept, size } = explorer, { grid } = data, t = kept.map((k) => k * grid.dt);
     const start = given.map((x) => Math.round(x * size) / size);
-    const solution = yield* epilib.noiseFree(data.skeleton, p, start, kept, grid.dt);
+    const solution = yield* epilib.noiseFree(data.skeleton, p, start, kept, grid.dt, data.accuracy.longest);
     const first = { ...(yield* ensemble(explorer, p, start, 0, data.paths, true)), solution };
     if (data.people.scheme === "gillespie") return first;
     yield first;
@@ -105,6 +106,7 @@
     for (let coarse = yield* trials(0), fine; ; coarse = fine, level++) {
       fine = yield* trials(level + 1);
       const moved =
+        grid.dt / SPLIT ** level > data.accuracy.longest ||
         meansDiffer(coarse[0], fine[0], t, data.accuracy) ||
         growthDiffers(coarse[1], fine[1], t, data.accuracy);
       tooCoarse = moved && data.paths * grid.steps * SPLIT ** (level + 1) > MOST_DRAWS / 10;

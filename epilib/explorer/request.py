@@ -11,6 +11,7 @@ from epilib.model import Scenario
 from epilib.model.expansion import expand
 from epilib.model.render import name_unicode
 from epilib.model.scenario import all_values
+from epilib.model.timeline import Timeline, timeline
 from epilib.review import Paper
 
 #: The browser keeps every random number, so that the noise stays while the sliders move.
@@ -55,6 +56,11 @@ class Request:
                 return grid.dt / parts, "coarse"
             parts *= 4
         return grid.dt / parts, "refined" * (parts > 1)
+
+    def timelines(self) -> list[Timeline]:
+        """Return those of the scenario, the presets, and each slider at its two ends."""
+        ends = [self.scenario.replace({n: end}) for n, both in self.ranges.items() for end in both]
+        return [*map(timeline, (self.scenario, *ends, *self.paper.scenarios.values()))]
 
     def label(self, name: str) -> str:
         """Return the symbol of a parameter or of an initial value."""

@@ -1,6 +1,7 @@
 """The bounds of a fit, and the scale on which it searches them."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -68,6 +69,8 @@ class Box(dict[str, Range]):
 
 def read_bounds(scenario: Scenario, bounds: Any, scheme: type[Scheme], size: float | None) -> Box:
     """Check the user's bounds."""
+    if not isinstance(bounds, Mapping):
+        raise TypeError(f"bounds must be a dict such as {{'beta': (1, 30)}}, not {bounds!r}.")
     box = Box()
     for name, pair in by_name(bounds, all_values(scenario), "In the bounds, the name").items():
         if np.shape(pair) != (2,):

@@ -13,7 +13,7 @@ from epilib.engine.loops import quick
 from epilib.engine.loops.driver import TINY
 from epilib.model import Model
 from epilib.model.expansion import driven
-from epilib.model.scenario import numeric_formulas
+from epilib.model.symbols import numeric_formulas
 
 _NORMAL = types.void(types.float64, *[types.float64[::1]] * 3)
 

@@ -10,15 +10,16 @@ import numpy as np
 from epilib.engine.grid import common_unit, positive
 from epilib.engine.job import grid_for, read_threads
 from epilib.engine.memory import require_memory
-from epilib.engine.progress import progress, results
+from epilib.engine.progress import progress, require_executor, results
 from epilib.engine.schemes import Gillespie, Scheme, read_scheme
-from epilib.engine.step_size import horizon_of
+from epilib.engine.step_size import TOLD, StepWarning, distorted, horizon_of
 from epilib.inference.data import Data
 from epilib.model import Scenario
 from epilib.model.counts import counted, warn_of_surprises
-from epilib.model.messages import collected
+from epilib.model.messages import collected, warn
 from epilib.model.scenario import require_reach
 from epilib.model.symbols import whole
+from epilib.model.timeline import timeline
 
 
 def chosen_step(scenario: Scenario, data: Data, scheme: type[Scheme], size: float | None) -> float:
@@ -36,7 +37,7 @@ def chosen_step(scenario: Scenario, data: Data, scheme: type[Scheme], size: floa
             )
     # Any warning about the scenario has been given already.
     with collected():
-        horizon = horizon_of(scenario, scheme, size, data.times[-1], first)
+        horizon = horizon_of(scenario, scheme, size, data.times[-1], first, flows=True)
     return grid_for(horizon, None, unit, 1).dt
 
 
@@ -85,6 +86,12 @@ class Problem:
         else:
             if dt is None:
                 dt = chosen_step(scenario, data, scheme, size) if t_end else 1.0
+            elif t_end and (
+                skips := distorted(
+                    timeline(scenario).features(0.0, t_end), scheme, positive(dt, "dt"), TOLD
+                )
+            ):
+                warn(f"dt={dt:.6g} {skips}. Give a shorter one, or leave dt out.", StepWarning)
             steps = _count_steps(data, dt := positive(dt, "dt"))
         return cls(data, dt, steps, scheme, size, particles)
 
@@ -96,5 +103,10 @@ class Problem:
         with progress(1000, "‰") as report:
             scale = 1000 / max(each * len(tasks), 1)
             return list(
-                results(tasks, executor or threads, lambda done: report(done * scale), each)
+                results(
+                    tasks,
+                    require_executor(executor) or threads,
+                    lambda done: report(done * scale),
+                    each,
+                )
             )

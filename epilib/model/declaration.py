@@ -46,7 +46,8 @@ class Model:
     time : Symbol, optional
         The symbol that is time. Without it, a symbol named t is a parameter like any other.
     period : float or Symbol, optional
-        The time after which all rates repeat. `r0` and `invasion_rate` need it for seasons.
+        The time after which all rates repeat, at once or in the end. `r0` and
+        `invasion_rate` need it for seasons.
     calculus : {"ito", "stratonovich"}
         How to read the white noise. The flows and `drift` never hold Stratonovich's correction.
     observed : dict, optional
@@ -155,12 +156,7 @@ class Model:
     @property
     def timed_terms(self) -> list[sp.Expr]:
         """Every formula of the declaration that holds the time."""
-        found = [*(flow.rate for flow in self.flows), *self.diffusion]
-        found += [e for f in self.fluctuations for e in (f.sd, f.memory)]
-        found += [e for j in self.jumps for e in (j.rate, *dict(j.increments).values())]
-        for s in self.switches:
-            found += [*s.rates, *(value for _, values in s.values for value in values)]
-        return [term for term in dict.fromkeys(found) if term.has(*self.clock)]
+        return [term for term in terms_of(self) if term.has(*self.clock)]
 
     @cached_property
     def noise_commutes(self) -> bool:
@@ -198,6 +194,16 @@ class Model:
 
     def _repr_latex_(self) -> str:
         return render.equations(self)
+
+
+def terms_of(model: Model) -> list[sp.Expr]:
+    """Return every formula that moves the states."""
+    found = [*(flow.rate for flow in model.flows), *model.diffusion]
+    found += [e for f in model.fluctuations for e in (f.sd, f.memory)]
+    found += [e for j in model.jumps for e in (j.rate, *dict(j.increments).values())]
+    for s in model.switches:
+        found += [*s.rates, *(value for _, values in s.values for value in values)]
+    return list(dict.fromkeys(found))
 
 
 def derived(model: Model, more: Collection[sp.Symbol] = (), **changes: Any) -> Model:

@@ -152,6 +152,11 @@ def tallies(model: Model) -> dict[str, sp.Symbol]:
     return {flow.name: tally_of(flow.name) for flow in model.flows if flow.name}
 
 
+def tally_rows(model: Model) -> list[int]:
+    """Return the rows of the states that add up named flows, if the model has been `tallied`."""
+    return [model.index(state) for state in tallies(model).values() if state in model.states]
+
+
 @lru_cache(maxsize=256)
 def _tallied(model: Model) -> Model:
     # A tally's flow holds the same parameters, so `perturb` gives it its share of the noise.

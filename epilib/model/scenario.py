@@ -17,12 +17,12 @@ from epilib.model.messages import warn
 from epilib.model.symbols import (
     by_name,
     known,
-    machine_numbers,
     name_of,
     number,
+    numeric_formulas,
     plain,
-    without_mod,
 )
+from epilib.model.timeline import timeline
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -130,17 +130,6 @@ def _timeless(model: Model) -> Model:
     return model if model.time is None else derived(model, time=None)
 
 
-@lru_cache(maxsize=1024)
-def numeric_formulas(exprs: sp.Tuple) -> tuple[list[str], Callable[..., Any]]:
-    """Return the names that some formulas need, and a NumPy function of their values."""
-    exprs = without_mod(plain(exprs))
-    symbols = sorted(exprs.free_symbols, key=str)
-    # Positional names keep the user's own text out of the generated function.
-    slots = {s: sp.Symbol(f"v{i}") for i, s in enumerate(symbols)}
-    body = list(machine_numbers(exprs).xreplace(slots))
-    return [s.name for s in symbols], sp.lambdify(list(slots.values()), body, ["scipy", "numpy"])
-
-
 @dataclass(frozen=True, repr=False)
 class Scenario:
     """A model with a value for each parameter and each compartment. It is immutable.
@@ -179,9 +168,11 @@ class Scenario:
         object.__setattr__(self, "initial", MappingProxyType(initial))
         times = np.concatenate([[0], *(series.times for series in self.series.values())])
         require_signs(self.model, lambda e: self.evaluate(e, _values_at(self, times)))
-        # A series never repeats, so it is held at its start while the formulas are tried.
-        fixed = {name: series(0) for name, series in self.series.items()}
-        require_period(self.model, lambda e, at=None: self.evaluate(e, fixed | (at or {})))
+        if self.model.period is not None and timeline(self).fate is None:
+            raise ValueError(
+                f"The period is {self.evaluate(self.model.period):g}, but some rate does not "
+                "repeat after that time. Correct it, or leave it out if the rates never repeat."
+            )
 
     @property
     def series(self) -> dict[str, TimeSeries]:
@@ -324,6 +315,8 @@ def require_reach(scenario: Scenario, t_end: float) -> None:
 
 def require_scenario(scenario: Any) -> Scenario:
     """Return `scenario`, or say how to make one."""
+    if isinstance(getattr(scenario, "scenario", None), Scenario):
+        raise TypeError(f"Expected a Scenario, not {scenario!r}. Pass its .scenario instead.")
     if not isinstance(scenario, Scenario):
         raise TypeError(
             f"Expected a Scenario, not {scenario!r}. Give a Model its numbers with "
@@ -360,22 +353,3 @@ def require_signs(model: Model, evaluate: Callable[..., Any]) -> None:
         if not (least > 0 if strict else least >= 0):
             bound = "greater than zero" if strict else "zero or more, and never negative"
             raise ValueError(f"{what} is {least:g}. It must be {bound}.")
-
-
-def require_period(model: Model, evaluate: Callable[..., Any]) -> None:
-    """Refuse a period after which the rates do not repeat. `evaluate` is the scenario's own."""
-    if model.period is None or not (timed := model.timed_terms):
-        return
-    period, rng = evaluate(model.period), np.random.default_rng(0)
-    at = {name: rng.uniform(0.1, 1, 2000) for name in model.names}
-    t = period * rng.uniform(0, 1, 2000)
-    with np.errstate(all="ignore"):
-        now, *later = (
-            evaluate(sp.Matrix(timed), at | {model.time: t + k * period})[:, 0] for k in (0, 1, 7)
-        )
-        wrong = np.abs(np.array(later) - now) > 1e-6 * np.abs(now).max(axis=1, keepdims=True)
-    if wrong.any():
-        raise ValueError(
-            f"The period is {period:g}, but {timed[wrong.any(axis=(0, 2)).argmax()]} does not "
-            "repeat after that time. Correct the period, or leave it out if the rates never repeat."
-        )

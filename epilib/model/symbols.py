@@ -2,11 +2,13 @@
 
 import difflib
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
+from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 Name = str | sp.Symbol
@@ -63,6 +65,22 @@ def machine_numbers(expr: Any) -> Any:
     return expr.xreplace({n: sp.Float(n, 17) for n in (*large, *expr.atoms(sp.Float))})
 
 
+@lru_cache(maxsize=1024)
+def numeric_formulas(exprs: sp.Tuple) -> tuple[list[str], Callable[..., Any]]:
+    """Return the names that some formulas need, and a NumPy function of their values."""
+    exprs = without_mod(plain(exprs))
+    symbols = sorted(exprs.free_symbols, key=str)
+    # Positional names keep the user's own text out of the generated function.
+    slots = {s: sp.Symbol(f"v{i}") for i, s in enumerate(symbols)}
+    body = list(machine_numbers(exprs).xreplace(slots))
+    return [s.name for s in symbols], sp.lambdify(list(slots.values()), body, ["scipy", "numpy"])
+
+
+def zero_if_undefined(values: np.ndarray) -> np.ndarray:
+    """Return the values with zero for those that are not finite."""
+    return np.nan_to_num(values, posinf=0, neginf=0)
+
+
 def expression(item: Any, what: str) -> sp.Expr:
     """Check that `item` is a real expression that can be compiled, and return it plain."""
     try:
@@ -77,7 +95,15 @@ def expression(item: Any, what: str) -> sp.Expr:
     _not_a_constant(expr, what)
     if expr.has(sp.nan, sp.oo, -sp.oo, sp.zoo):
         raise ValueError(f"{what} is not finite: {expr}. Look for a division by zero.")
+    # SymPy makes these of a Piecewise inside a condition.
+    expr = expr.replace(sp.ITE, lambda test, yes, no: (test & yes) | (~test & no))
     for node in sp.preorder_traversal(_real(expr)):
+        if isinstance(node, sp.core.function.AppliedUndef):
+            raise ValueError(
+                f"{what} uses {node}. A compartment is a plain symbol, and a rate cannot depend on "
+                "the past: write a delay as a chain of compartments. For a parameter that changes, "
+                "write a formula in the time, or give it a pandas Series."
+            )
         if not isinstance(node, _SYNTAX + FUNCTIONS):
             raise ValueError(
                 f"{what} uses {node.func.__name__}, which cannot be compiled. Write it with "

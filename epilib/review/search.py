@@ -64,6 +64,9 @@ def counterexample(
     True
     """
     usual = all_values(require_scenario(scenario))
+    # `generator` gives these names to the values that fluctuating parameters revert to.
+    means = (sp.Symbol(f"{f.parameter}_mean") for f in scenario.model.fluctuations)
+    usual |= {mean.name: scenario.evaluate(mean) for mean in means}
     rng = np.random.default_rng(whole(seed, "The seed", 0))
     given, symbols = _read(claim, ranges, usual)
     everything = Box(given, usual, symbols)

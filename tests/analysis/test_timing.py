@@ -4,6 +4,7 @@ import pytest
 
 from epilib import (
     AnalysisError,
+    AnalysisWarning,
     Flow,
     Model,
     Scenario,
@@ -17,12 +18,16 @@ from tests.models import I, S, formula, sis_with, typed
 
 def test_rates_that_settle_have_the_long_run_of_their_limit():
     case = sis_with(contact="beta*(1 + exp(t)/(1 + exp(t)))", time="t")
-    assert r0(case) == pytest.approx(2.4) and equilibria(case)[1]["S"] == pytest.approx(1 / 2.4)
+    with pytest.warns(AnalysisWarning, match="after that change"):
+        assert r0(case) == pytest.approx(2.4)
+    assert equilibria(case)[1]["S"] == pytest.approx(1 / 2.4)
 
 
 def test_a_campaign_that_ends_leaves_its_mark():
     flows = "S>I 2*S*I; I>R I; S>R Piecewise((S/10, t < 5), (0, True))"
-    assert r0(typed(flows, dict(S=1, I=0, R=0), "I", time="t")) == pytest.approx(2 * np.exp(-0.5))
+    with pytest.warns(AnalysisWarning, match="until about t = 5"):
+        found = r0(typed(flows, dict(S=1, I=0, R=0), "I", time="t"))
+    assert found == pytest.approx(2 * np.exp(-0.5))
 
 
 @pytest.mark.parametrize("function", [r0, invasion_rate, equilibria, disease_free])

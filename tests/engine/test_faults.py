@@ -36,9 +36,8 @@ def test_overflow_and_nan_are_errors(gbm, sis, scheme):
     message = f"overflowed or turned NaN in compartment 'X' at t = {18 if scheme == 'heun' else 3}"
     with coarse, pytest.raises(DomainError, match=message):
         simulate(gbm.replace(a=1e9, sigma=0), 100, 1, scheme=scheme)
-    coarse = pytest.warns(StepWarning, match="too coarse")
-    with coarse, pytest.raises(DomainError, match="NaN in compartment 'S' at t = 0.1 "):
-        simulate(sis.replace(h=-0.1), 1, 0.1, scheme=scheme)
+    with pytest.raises(DomainError, match="NaN in compartment 'S' at t = 0.1 "):
+        simulate(sis.replace(h=-0.1), 1, 0.1, scheme=scheme, check_step=False)
 
 
 def test_nan_after_a_negative_value_points_to_the_positive_scheme(feller):

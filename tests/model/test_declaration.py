@@ -68,7 +68,7 @@ def test_any_name_gives_the_same_numbers(names):
         (lambda: Flow(S, I, beta * sp.E), "SymPy's own E"),
         (lambda: Flow(S, I, "beta*S*I"), "never evaluated"),
         (lambda: Flow(S, I, lambda x: x), "never evaluated"),
-        (lambda: Flow(S, I, sp.Function("f")(I)), "uses f, which cannot be compiled"),
+        (lambda: Flow(S, I, sp.Function("f")(I)), r"uses f\(I\). A compartment is a plain symbol"),
         (lambda: Flow(S, I, sp.zeta(I)), "uses zeta, which cannot be compiled"),
         (lambda: Flow(S, I, float("nan")), "not finite"),
         (lambda: Flow(S, S, gamma), "goes nowhere"),

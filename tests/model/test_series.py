@@ -67,5 +67,6 @@ def test_every_block_of_paths_follows_a_long_series():
     x, rate = symbols("x rate")
     series = pd.Series(np.random.default_rng(0).random(601), np.arange(601.0))
     case = Scenario(Model([x], [], [Flow(None, x, rate)]), {rate: series}, {x: 0})
-    run = simulate(case, 600, 1, paths=600, threads=1, check_step=False)
+    with pytest.warns(UserWarning, match="paths are equal"):
+        run = simulate(case, 600, 1, paths=600, threads=1, check_step=False)
     assert np.allclose(run["x"][:, 1:], series.cumsum().iloc[:-1], 1e-12, 0)

@@ -34,7 +34,7 @@ from epilib.explorer.request import Request
 from epilib.model.scenario import all_values
 from epilib.model.symbols import FUNCTIONS
 from epilib.papers import all_papers, li2018, liu2020, sun2021
-from tests.models import SEASON, seir_with, sis_with, typed
+from tests.models import SEASON, seir_with, sis_with, typed, window
 
 PAPERS = all_papers()
 ASSETS = resources.files("epilib.explorer")
@@ -294,6 +294,16 @@ def test_a_daily_step_is_refined_to_the_true_solution_and_a_fine_one_is_left(pag
         expect(root.locator(".epilib-note")).to_have_text(note)
         final = root.evaluate("root => root.explorer.paths[0][1].at(-1)")
         assert final == pytest.approx(epilib.noise_free(sir, [10])["I"][0], rel=0.1)
+
+
+def test_a_short_campaign_is_not_stepped_over(page):
+    case = typed(f"S>V 0.7*S*{window(41.3, 41.8)}", dict(S=1000, V=0), time="t")
+    root = load(page, explore(case, 100, 1, {}, paths=2))
+    picture(root)
+    expect(root).to_contain_text("The step was refined")
+    ends = root.evaluate("root => root.explorer.paths.map((path) => path[1].at(-1))")
+    # The noise-free solution follows the two paths.
+    assert ends == pytest.approx([1000 * (1 - np.exp(-0.35))] * 3, rel=0.1)
 
 
 def test_a_signed_state_goes_negative_and_an_unsigned_one_gets_no_rate(page, bridges):

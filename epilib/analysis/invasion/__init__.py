@@ -2,7 +2,8 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import combinations
 
 import numpy as np
 import sympy as sp
@@ -11,6 +12,7 @@ from epilib.analysis.disease_free_state import (
     arrival,
     felt_by_cases,
     resting_state,
+    warn_of_a_change,
     without_infection,
 )
 from epilib.analysis.errors import AnalysisError
@@ -33,7 +35,7 @@ from epilib.analysis.timing import Season
 from epilib.engine import Estimate
 from epilib.engine.job import read_seed
 from epilib.model import Model, Scenario, render
-from epilib.model.scenario import scenario_from
+from epilib.model.scenario import scenario_from, start_of
 from epilib.model.symbols import known, number
 
 
@@ -141,28 +143,31 @@ def _rate(
     return rate
 
 
-def _killed_by_noise(system: Scenario, seed: int) -> tuple[sp.Symbol, ...]:
-    """Return a population that would persist without its noise, but cannot regrow with it."""
-    model = system.model
-    for state in model.states[len(model.infected) :]:
-        group = upstream(model.states, dependence(model), [state])
-        if set(group) & set(model.signed) or not any(system.initial[s.name] for s in group):
+def _killed_by_noise(system: Scenario, seed: int) -> tuple[list[str], dict[str, float]]:
+    """Return a group that persists without noise but cannot regrow with it, and what it leaves."""
+    model, x = system.model, start_of(system)
+    others, rates = model.states[len(model.infected) :], state_function(system, with_jumps(model))
+    felt = partial(upstream, model.states, dependence(model))
+    # It may be a whole population, or another strain with up to three stages.
+    groups = [felt([state]) for state in others]
+    groups += [group for count in (1, 2, 3) for group in combinations(others, count)]
+    for group in dict.fromkeys(groups):
+        inside = np.isin(model.names, names := [*map(str, group)])
+        fed = rates(np.where(inside, 0, 1.1 * x + 0.1))[inside].any()
+        if fed or not x[inside].any() or set(states := felt(group)) & set(model.signed):
             continue
-        rows, zero = with_jumps(model, group), np.zeros(len(group))
-        empty = dict.fromkeys(map(str, group), 0.0)
-        hosts = scenario_from(from_equations(model, group, rows, group), system, empty)
-        if state_function(hosts, with_jumps(hosts.model))(zero).any():
-            continue
+        rows = with_jumps(model, states)
+        hosts = scenario_from(from_equations(model, states, rows, group), system)
         with suppress(AnalysisError):
-            # The population is to its own absence as an infection is to the disease-free state.
-            rare = linearised(hosts, zero)
+            # The group is to its own absence as an infection is to the disease-free state.
+            rare = linearised(hosts, rest := resting_state(hosts, states))
             calm = (s.evaluate(slopes(mean_drift(s.model), s.model.states)) for s in rare)
-            scale = np.abs(system.evaluate(rows / sum(group))).max() ** 2
+            scale = np.abs(system.evaluate(with_jumps(model, group) / sum(group))).max() ** 2
             if max(np.linalg.eigvals(a).real.max() for a in calm) >= 0 and all(
                 _rate(s, Season(), seed, 0.01 * scale or 1.0).below(0) for s in rare
             ):
-                return group
-    return ()
+                return names, dict(zip(hosts.initial, rest.tolist(), strict=True))
+    return [], {}
 
 
 @lru_cache(maxsize=256)
@@ -181,7 +186,7 @@ def _unfelt_deaths(whole: Scenario, rest: np.ndarray, systems: list[Scenario], s
     if not hosts.noise or set(hosts.states) <= {s for each in systems for s in each.model.states}:
         return ""
     at = dict(zip(whole.model.names, rest.tolist(), strict=True))
-    dead = ", ".join(map(str, _killed_by_noise(scenario_from(hosts, whole, at), seed)))
+    dead = ", ".join(_killed_by_noise(scenario_from(hosts, whole, at), seed)[0])
     return dead and f"The noise kills {dead}, so this holds only while cases are a small share."
 
 
@@ -229,7 +234,8 @@ def invasion_rate(
     Warns
     -----
     AnalysisWarning
-        If no susceptibles remain at the disease-free state.
+        If no susceptibles remain at the disease-free state, or if the rate holds only after a
+        change in the rates.
     """
     seed, method = read_seed(seed), known(method, ("auto", "simulation"), "The method")
     if number(tolerance, "tolerance") <= 0:
@@ -237,20 +243,21 @@ def invasion_rate(
     found = arrival(scenario, at)
     if not scenario.model.jumps:
         warn_if_nobody_is_left(found)
-    whole, rest, note = found.whole, found.whole_rest, ""
-    season = Season(whole.model.states[-1], found.period) if found.period else Season()
+    if at is None:
+        warn_of_a_change(scenario, found, "invasion rate")
+    whole, rest, season, note = found.whole, found.whole_rest, found.season, ""
     try:
         while True:
             systems = linearised(whole, rest, season.clock, frozen=at == "start")
-            dead = [s.name for system in systems for s in _killed_by_noise(system, seed)]
-            if not dead:
+            deaths = [_killed_by_noise(system, seed) for system in systems]
+            if not (dead := [name for names, _ in deaths for name in names]):
                 rates = (_rate(s, season, seed, float(tolerance), method) for s in systems)
                 if not note and at != "start":
                     note = _unfelt_deaths(whole, rest, systems, seed)
                 return replace(max(rates, key=float), note=note.strip())
             note += f"The noise kills {', '.join(dict.fromkeys(dead))} first. "
             at_rest = dict(zip(whole.model.names, rest.tolist(), strict=True))
-            whole = whole.replace(at_rest | dict.fromkeys(dead, 0))
+            whole = whole.replace(at_rest | {n: x for _, left in deaths for n, x in left.items()})
             rest = resting_state(whole, set(felt_by_cases(whole.model)) - {season.clock})
     except AnalysisError as error:
         raise AnalysisError(f"{note}{error}") from None

@@ -82,13 +82,13 @@ def linear_parts(system: Scenario, at: Mapping[Any, float] | None = None) -> lis
 
 
 def conditions(system: Scenario, season: Season) -> list[dict[Any, float]]:
-    """Return the start, each other regime, and some moments of the season."""
+    """Return the start, each other regime, and the moments of the season."""
     model, found = system.model, [dict[Any, float]()]
     for driver in model.drivers:
         rates = regime_rates(model, driver)
         found += [{driver: i} for i in range(1, 0 if rates is None else rates.rows)]
     if season.clock in model.states:
-        found += [{season.clock: season.period * i / 12} for i in range(1, 12)]
+        found += [{season.clock: moment} for moment in season.moments()[1:]]
     return found
 
 
@@ -202,7 +202,7 @@ _LEG, _STRIDE = 1024, 16
 _BUDGET, _LONGEST = 1500, 100
 _APART = (
     "The rates {:.3g} and {:.3g} lie too far apart to simulate the linearised system. "
-    "Try it without the noise on the slowest compartments."
+    "Try it without the noise on the slowest compartments, or with a longer window in the rates."
 )
 
 
@@ -326,15 +326,19 @@ def simulated_rate(
     dt, pieces = 0.05 / fastest, 1
     if period := season.period * (season.clock in system.model.states):
         # A leg is a whole number of periods, or a period a whole number of legs.
+        dt = min(dt, season.features.shortest / 16)
         dt = period / 2 ** max(8, math.ceil(math.log2(period / dt)))
         if period > _BUDGET / 4 * dt * _LEG:
-            raise AnalysisError(_APART.format(fastest, 1 / period))
+            raise AnalysisError(_APART.format(0.05 / dt, 1 / period))
     start = np.tile(start_of(system), (_PATHS, 1))
-    if 12 / relaxing > 20 * dt * _LEG:
+    if others.fastest and 12 / relaxing > 20 * dt * _LEG:
         start[:, len(cases.units) :], relaxing = _settled(system, others, relaxing, seed), fastest
+    if period and len(season.features.breaks):
+        # Steps would cut a window alike in every period, so each path meets it at its own phase.
+        start[:, -1] += 4 * dt * (np.arange(_PATHS) + 0.5) / _PATHS
     slowest = min(mixing, relaxing)
     if 12 / slowest > _LONGEST * dt * _LEG:
-        raise AnalysisError(_APART.format(fastest, slowest))
+        raise AnalysisError(_APART.format(0.05 / dt, slowest))
     while True:
         burn = int(np.ceil(12 / (slowest * dt * _LEG)))
         try:
