@@ -35,6 +35,7 @@ __all__ = [
     "Summary",
     "Sweep",
     "SweepError",
+    "binomial",
     "counterexample",
     "disease_free",
     "equilibria",

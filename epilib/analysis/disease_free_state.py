@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from epilib.analysis.errors import AnalysisError, AnalysisWarning
+from epilib.analysis.errors import AnalysisError, caution
 from epilib.analysis.matrices import (
     ByName,
     barely_infected,
@@ -21,15 +21,13 @@ from epilib.analysis.matrices import (
     state_function,
     upstream,
     with_jumps,
-    zero_if_undefined,
 )
 from epilib.analysis.ode import Solution
 from epilib.analysis.timing import Season, bare, clocked, long_run_form
 from epilib.model import Model, Scenario
 from epilib.model.expansion import expanded
-from epilib.model.messages import warn
 from epilib.model.scenario import require_scenario, start_of
-from epilib.model.symbols import known
+from epilib.model.symbols import known, zero_if_undefined
 from epilib.model.timeline import timeline
 from epilib.model.transfers import feeding_compartments, handed_back
 
@@ -186,10 +184,8 @@ def cycle(
         solution = turn(x)
         after, unit = solution.values[rows, 0], np.where(solution.peak > 0, solution.peak, 1)[rows]
         pushes = np.eye(len(x))[rows] * 1e-5 * unit[:, None]
-        pull = (
-            np.array([(turn(x + push).values[rows, 0] - after) / unit for push in pushes]).T / 1e-5
-        )
-        pull -= np.eye(len(rows))
+        moved = np.array([(turn(x + push).values[rows, 0] - after) / unit for push in pushes])
+        pull = moved.T / 1e-5 - np.eye(len(rows))
         basis = orthonormal_basis(np.where(np.abs(pull) > 1e-8, pull, 0), 1e-7)
         local, gap = basis.T @ pull @ basis, (after - x[rows]) / unit
         # Newton's step spares the many periods that slow births and deaths would need.
@@ -235,10 +231,8 @@ def _settled(scenario: Scenario) -> tuple[Scenario, float, Season]:
         season = Season(clock, period, timeline(late).features(since, since + period))
     early = clocked(bare(scenario))
     if since and (drift := without_infection(early.model)[0]).has(scenario.model.time):
-        x = Solution(early, drift, without_cases(early), np.array([since]), depth=1e-20).values[
-            :, 0
-        ]
-        late = late.replace(dict(zip(late.model.names, x.tolist(), strict=False)))
+        solution = Solution(early, drift, without_cases(early), np.array([since]), depth=1e-20)
+        late = late.replace(dict(zip(late.model.names, solution.values[:, 0], strict=False)))
     return late, since, season
 
 
@@ -274,10 +268,9 @@ def warn_of_a_change(scenario: Scenario, found: Arrival, what: str) -> None:
             fate.period or np.allclose(arrival(scenario, 0).rest, found.rest, 1e-6, 0)
         ):
             return
-    warn(
+    caution(
         f"The rates change until about t = {fate.since:.4g}, and this {what} is the value after "
-        "that change. For the rates at the start give at=0, or another time for that moment's.",
-        AnalysisWarning,
+        "that change. For the rates at the start give at=0, or another time for that moment's."
     )
 
 

@@ -19,13 +19,12 @@ from epilib.analysis.matrices import (
     moves_and_totals,
     slopes,
     state_function,
-    zero_if_undefined,
 )
 from epilib.analysis.ode import Solution
 from epilib.analysis.timing import bare, long_run_form
 from epilib.model import Scenario
 from epilib.model.scenario import start_of
-from epilib.model.symbols import Name
+from epilib.model.symbols import Name, zero_if_undefined
 
 # A Gröbner basis cannot be interrupted, so it is tried only where it takes a second or so: for
 # this many states, and this product of the equations' degrees.
@@ -54,9 +53,7 @@ def _equations(scenario: Scenario, states: Sequence[sp.Symbol]) -> tuple[list[An
         raise NotSolved("some rates are not ratios of polynomials")
     fractions = [sp.fraction(sp.cancel(rate)) for rate in drift]
     common = sp.lcm_list([bottom for _, bottom in fractions])
-    rows = [
-        sp.Poly(top * sp.cancel(common / bottom), *states).as_dict() for top, bottom in fractions
-    ]
+    rows = [sp.Poly(top * sp.cancel(common / low), *states).as_dict() for top, low in fractions]
     powers = sorted({power for row in rows for power in row}) or [()]
     table = sp.Matrix([[row.get(power, 0) for row in rows] for power in powers])
     table = DomainMatrix.from_Matrix(table).to_field()
@@ -137,9 +134,8 @@ class Equilibrium:
 
     def __repr__(self) -> str:
         more = f", never_rests={self.never_rests}" if self.never_rests else ""
-        return (
-            f"Equilibrium(state={self.state}, endemic={self.endemic}, stable={self.stable}{more})"
-        )
+        kind = f"endemic={self.endemic}, stable={self.stable}"
+        return f"Equilibrium(state={self.state}, {kind}{more})"
 
 
 class Equilibria(list[Equilibrium]):
@@ -238,9 +234,8 @@ class _Landscape:
             regular = (sizes > 1e-6 * sizes.max(initial=self.pace)).all()
             return regular or all(np.abs(miss).max() < 0.02 for miss in misses)
 
-        guesses = 10 ** (
-            rng.uniform(-3, 0.3, (_STARTS, n)) + rng.choice([0, 0, 2, 6], (_STARTS, 1))
-        )
+        powers = rng.uniform(-3, 0.3, (_STARTS, n)) + rng.choice([0, 0, 2, 6], (_STARTS, 1))
+        guesses = 10**powers
         guesses[0] = np.maximum(np.abs(self.visited[-1, rows]) / unit, 1e-9)
         signs = np.where(bounded, 1, rng.choice([-1, 1], guesses.shape))
         # Logarithms keep the search positive; a last search without them finds exact zeros.

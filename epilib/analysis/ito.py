@@ -16,9 +16,7 @@ def _function(model: Model, V: Any) -> sp.Expr:
         raise TypeError(f"Expected a Model, not {model!r}. For a Scenario, pass scenario.model.")
     if isinstance(V, str) or (V := plain(V)).has(sp.I):
         raise TypeError("V must be a real SymPy expression, built from sympy.symbols.")
-    if any(
-        kink.has(*model.states) for kink in V.atoms(sp.Abs, sp.sign, sp.Min, sp.Max, sp.Heaviside)
-    ):
+    if any(f.has(*model.states) for f in V.atoms(sp.Abs, sp.sign, sp.Min, sp.Max, sp.Heaviside)):
         raise ValueError("Itô's formula needs a V without kinks. Treat each smooth piece in turn.")
     return V
 

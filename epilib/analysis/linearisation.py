@@ -45,9 +45,8 @@ def from_equations(
     noise: list[Any] = [column for column in columns[:m] if any(column.values())]
     for sizes, jump in zip(columns[m:], like.jumps, strict=False):
         if changes := tuple((state, size) for state, size in sizes.items() if size != 0):
-            noise.append(
-                Jump(changes, jump.rate.xreplace(dict.fromkeys(like.infected, sp.S.Zero)), False)
-            )
+            rate = jump.rate.xreplace(dict.fromkeys(like.infected, sp.S.Zero))
+            noise.append(Jump(changes, rate, False))
     signed = [state for state in states if state in (*like.signed, *signed)]
     return Model(states, infected, flows, noise, signed=signed, _drivers=like.drivers)
 
@@ -161,9 +160,8 @@ def linearised(
         # Drivers and clocks move whatever the population does.
         own = [s in block.drivers or s == clock for s in block.states[k:]]
         sources = tuple(compress(block.states[k:], shaken | np.array(own, bool)))
-        moving = (
-            sources if frozen else reached_by(block.states[k:], dependence(block)[k:, :], sources)
-        )
+        links = dependence(block)[k:, :]
+        moving = sources if frozen else reached_by(block.states[k:], links, sources)
         result.append(scenario_from(subsystem(block, block.infected + moving), system))
     return result
 
@@ -190,9 +188,7 @@ def log_growth(model: Model, weights: tuple[sp.Symbol, ...] = ()) -> sp.Expr:
 def regime_rates(model: Model, driver: sp.Symbol) -> sp.Matrix | None:
     """Return the rates between the regimes of a driver, or None if it is a fluctuation."""
     entries = [jump.rate for jump in model.jumps if driver in dict(jump.increments)]
-    rows = [
-        [rate.xreplace({driver: sp.Integer(i)}) for rate in entries] for i in range(len(entries))
-    ]
+    rows = [[rate.xreplace({driver: sp.S(i)}) for rate in entries] for i in range(len(entries))]
     return sp.Matrix(rows) if entries else None
 
 
@@ -275,9 +271,7 @@ def floquet_exponent(system: Scenario, period: float) -> tuple[float, bool]:
     unit = _normalised(model)
     case = scenario_from(unit, system, {unit.names[0]: 0.0})
     starts = (np.concatenate([[0], first, x[k:]]) for first in np.eye(k))
-    ends = np.array(
-        [Solution(case, unit.drift, s, np.array([period])).values[:, 0] for s in starts]
-    )
+    ends = np.hstack([Solution(case, unit.drift, s, np.array([period])).values for s in starts]).T
     logs, directions = ends[:, 0], ends[:, 1 : k + 1]
     monodromy = directions.T * np.exp(logs - logs.max())
     return float(logs.max() + np.log(np.abs(np.linalg.eigvals(monodromy)).max())) / period, attracts

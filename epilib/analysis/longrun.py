@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from epilib.analysis.errors import AnalysisWarning
+from epilib.analysis.errors import caution
 from epilib.engine import Estimate, Run
 from epilib.engine.grid import Grid, positive
 from epilib.engine.job import Job, grid_for
@@ -15,7 +15,6 @@ from epilib.engine.simulation import run_job
 from epilib.engine.step_size import horizon_of
 from epilib.model import Scenario, render
 from epilib.model.expansion import visible_names
-from epilib.model.messages import warn
 from epilib.model.symbols import Name, number, whole
 from epilib.model.timeline import timeline
 
@@ -55,10 +54,7 @@ class LongRun:
     def trend(self, state: Name) -> Estimate:
         """Return the mean of the second half less that of the first: zero if it has settled."""
         early, late = np.array_split(values := self.samples(state), 2, axis=1)
-        if (
-            self._period
-            and (turns := int((self.run.t[-1] - self.burn_in) / self._period + 1e-9)) > 1
-        ):
+        if (turns := int((self.run.t[-1] - self.burn_in) / (self._period or math.inf) + 1e-9)) > 1:
             # Each half must hold whole periods too.
             count = round(values.shape[1] * (turns // 2) / turns)
             early, late = values[:, :count], values[:, -count:]
@@ -105,16 +101,12 @@ def _phased(scenario: Scenario, grid: Grid, start: float, free: bool) -> tuple[G
     if free and gap(grid.stride) > fine:
         grid = replace(grid, stride=int(min(strides, key=gap)))
     if gap(grid.stride) > features.shortest / 2 and grid.stride > 1:
-        warn(
+        caution(
             f"The saved times miss changes in the rates that last about {features.shortest:.2g}, "
-            "so these statistics may be those of one phase. Give a shorter save_every.",
-            AnalysisWarning,
+            "so these statistics may be those of one phase. Give a shorter save_every."
         )
     if period > grid.t_end - start:
-        warn(
-            f"t_end leaves less than the period, {period:.6g}, after the burn-in.",
-            AnalysisWarning,
-        )
+        caution(f"t_end leaves less than the period, {period:.6g}, after the burn-in.")
     return grid, period * (period <= grid.t_end - start)
 
 

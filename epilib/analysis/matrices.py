@@ -21,9 +21,8 @@ def drift_and_diffusion(model: Model, states: Any = None) -> sp.ImmutableMatrix:
 def jump_sizes(model: Model) -> sp.ImmutableMatrix:
     """Return what each jump adds, with a row for each state and a column for each jump."""
     sizes = [dict(jump.increments) for jump in model.jumps]
-    return sp.ImmutableMatrix(
-        len(model.states), len(sizes), lambda i, j: sizes[j].get(model.states[i], 0)
-    )
+    entries = [size.get(state, 0) for state in model.states for size in sizes]
+    return sp.ImmutableMatrix(len(model.states), len(sizes), entries)
 
 
 def with_jumps(model: Model, states: Iterable[sp.Symbol] | None = None) -> sp.ImmutableMatrix:
@@ -50,9 +49,8 @@ def barely_infected(expr: Any, empty: tuple[sp.Symbol, ...]) -> Any:
         # The trace only breaks a tie. Added to a float it would be rounded away.
         gap = sp.nsimplify(gap, rational=True)
         at, near = gap.xreplace(zero), gap.xreplace(trace)
-        return (
-            near if at.has(sp.nan, sp.zoo, sp.oo, -sp.oo) else 2 * sp.sign(at) + sp.sign(near - at)
-        )
+        undefined = at.has(sp.nan, sp.zoo, sp.oo, -sp.oo)
+        return near if undefined else 2 * sp.sign(at) + sp.sign(near - at)
 
     def settle(switch: Any) -> Any:
         if switch.is_Relational:
@@ -103,9 +101,6 @@ def reached_by(
     return tuple(s for s in states if s in found)
 
 
-StateFunction = Callable[[Any], np.ndarray]
-
-
 class ByName(dict[Any, Any]):
     """Values keyed by the compartments' names, which symbols find too."""
 
@@ -115,7 +110,7 @@ class ByName(dict[Any, Any]):
 
 def state_function(
     scenario: Scenario, matrix: sp.ImmutableMatrix, more: tuple[sp.Symbol, ...] = ()
-) -> StateFunction:
+) -> Callable[[Any], np.ndarray]:
     """Return a matrix as a quick function of one state, followed by the values of any `more`.
 
     A scenario with a series must have a clock, as its last state.
@@ -146,9 +141,7 @@ def zeros(scenario: Scenario) -> dict[sp.Symbol, sp.Expr]:
 
 def counters(scenario: Scenario) -> tuple[sp.Symbol, ...]:
     """Return the uninfected states on which no rate depends, such as a count of all cases."""
-    felt = scenario.model.drift.xreplace(zeros(scenario)).free_symbols | set(
-        scenario.model.infected
-    )
+    felt = {*scenario.model.drift.xreplace(zeros(scenario)).free_symbols, *scenario.model.infected}
     return tuple(state for state in scenario.model.states if state not in felt)
 
 

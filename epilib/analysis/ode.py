@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from sympy.core.relational import Relational
 
 from epilib.analysis.errors import AnalysisError
-from epilib.analysis.matrices import ByName, slopes, state_function, zero_if_undefined
+from epilib.analysis.matrices import ByName, slopes, state_function
 from epilib.analysis.timing import bare, clocked
 from epilib.model import Scenario
 from epilib.model.scenario import require_reach, require_scenario, start_of
+from epilib.model.symbols import zero_if_undefined
 from epilib.model.timeline import gap_of, landmarks
 
 Curve = Callable[[float], np.ndarray]
@@ -245,11 +246,9 @@ class Solution:
             return end
         # The equations hold no time, so counting from here keeps the first steps resolvable.
         rates = np.abs(self._slope(0, self.x)) / np.maximum(np.abs(self.x), 1e10 * atol)
-        first = min(1e-6 * (stop - origin), 1e-6 / rates.max())
+        first = min(1e-6 * (stop - origin), 1e-6 / rates.max()) or None
         longest = end / 100 if switches.abrupt else np.inf
-        solver = LSODA(
-            self._slope, 0, self.x, stop - origin, first or None, 0, longest, 1e-10, atol
-        )
+        solver = LSODA(self._slope, 0, self.x, stop - origin, first, 0, longest, 1e-10, atol)
         self.budget -= 100
         for count in range(1, self.budget):
             solver.step()

@@ -9,13 +9,12 @@ import numpy as np
 import sympy as sp
 
 from epilib.analysis.disease_free_state import arrival, felt_by_cases, without_infection
-from epilib.analysis.errors import AnalysisError, AnalysisWarning
+from epilib.analysis.errors import AnalysisError, caution
 from epilib.analysis.matrices import slopes, state_function
 from epilib.analysis.ode import Solution
 from epilib.analysis.timing import Season, bare, clocked, long_run_form
 from epilib.model import Scenario
 from epilib.model.counts import head_count, read_size, require_flows_alone, warn_of_surprises
-from epilib.model.messages import warn
 from epilib.model.scenario import require_scenario
 from epilib.model.timeline import timeline
 
@@ -74,14 +73,11 @@ class _Branching:
             return -self.change(chances, self.rates(min(max(now, low), np.nextafter(high, 0))))
 
         if (features := self.timeline.features(start, end)).crowded:
-            raise AnalysisError(
-                f"The rates change too often before t = {end:g}. Use scenario.at(t)."
-            )
+            raise AnalysisError(f"The rates change too often up to {end:g}. Use scenario.at(t).")
         for high, low in pairwise(np.r_[end, features.marks[::-1], start]):
             if high - low > 1e-12 * high:
-                p = solve_ivp(
-                    slope, (high, low), p, "LSODA", args=(low, high), rtol=1e-10, atol=1e-14
-                ).y[:, -1]
+                options = {"args": (low, high), "rtol": 1e-10, "atol": 1e-14}
+                p = solve_ivp(slope, (high, low), p, "LSODA", **options).y[:, -1]
         return p
 
     def fertile(self, rates: np.ndarray) -> np.ndarray:
@@ -134,11 +130,10 @@ def _warn_if_it_moves(
     with suppress(AnalysisError):
         later = Solution(cases.scenario, drift, population, np.array([t]), depth=1e-20).values[:, 0]
         if abs((other := 1 - np.prod((1 - _chances(scenario, later)) ** counts)) - result) > 0.05:
-            warn(
+            caution(
                 f"The chance of {result:.3g} holds the uninfected as they start, but they are not "
                 f"at rest: by t = {t:.3g} they would make it {other:.3g}. Start them at "
-                "disease_free(scenario), or count the major outbreaks in a simulation.",
-                AnalysisWarning,
+                "disease_free(scenario), or count the major outbreaks in a simulation."
             )
 
 

@@ -10,12 +10,11 @@ import numpy as np
 import sympy as sp
 
 from epilib.analysis.disease_free_state import Arrival, arrival, warn_of_a_change, without_cases
-from epilib.analysis.errors import AnalysisError, AnalysisWarning
+from epilib.analysis.errors import AnalysisError, caution
 from epilib.analysis.linearisation import floquet_exponent, linearised
 from epilib.analysis.matrices import slopes, state_function
 from epilib.model import Flow, Model, Scenario
 from epilib.model.declaration import derived
-from epilib.model.messages import warn
 from epilib.model.scenario import scenario_from
 from epilib.model.transfers import origins
 
@@ -47,9 +46,7 @@ def _radius(scenario: Scenario, new: list[Flow], x: np.ndarray) -> float:
     """Return the spectral radius of the next-generation matrix, given the new infections."""
     model = scenario.model
     fresh = [sp.Add(*(f.rate for f in new if f.target == s)) for s in model.infected]
-    rest = [
-        rate - model.drift[model.index(s)] for s, rate in zip(model.infected, fresh, strict=True)
-    ]
+    rest = [fresh[i] - model.drift[model.index(s)] for i, s in enumerate(model.infected)]
     gains, losses = _slopes_at(scenario, fresh, x), _slopes_at(scenario, rest, x)
     negative = (gains < 0) | (losses - np.diag(np.diag(losses)) > 0)
     if negative.any():
@@ -113,20 +110,18 @@ def _warn_of_convention(found: Arrival, new: list[Flow], value: float) -> None:
     model = found.flows.model
     people = model.states[:-1] if found.season.period else model.states
     unmarked = [flow for flow in new if flow.infection is None and flow.source is None]
-    doubtful = [
-        f for f in unmarked if not slopes(sp.ImmutableMatrix([f.rate]), people).has(*people)
-    ]
+    slope = {flow: slopes(sp.ImmutableMatrix([flow.rate]), people) for flow in unmarked}
+    doubtful = [flow for flow in unmarked if not slope[flow].has(*people)]
     for left_out in (doubtful, *([flow] for flow in doubtful)) if doubtful else ():
         with suppress(AnalysisError):
             other = _number(found, [flow for flow in new if flow not in left_out])
             if other > 0 and not math.isclose(other, value, rel_tol=1e-7):
-                message = (
+                return caution(
                     f"R0 depends on a convention. It is {value:.6g} with the flow "
                     f"{' and '.join(map(str, left_out))} counted as new infections, and "
                     f"{other:.6g} without, as is usual for shedding. Choose with "
                     "Flow(..., infection=True) or infection=False. The threshold at 1 is the same."
                 )
-                return warn(message, AnalysisWarning)
 
 
 def warn_if_nobody_is_left(found: Arrival) -> None:
@@ -142,12 +137,11 @@ def warn_if_nobody_is_left(found: Arrival) -> None:
     with suppress(AnalysisError):
         if _radius(scenario, new, x) < 1e-6 * _radius(scenario, new, start):
             value = _radius(scenario, _new_infections(model), start)
-            message = (
+            caution(
                 f"No susceptibles remain at the disease-free state, where {', '.join(gone)} = 0. "
                 "The result describes that far future, and not an outbreak now. Give at='start' "
                 f"for the population as it starts, where R0 is {value:.6g}."
             )
-            warn(message, AnalysisWarning)
 
 
 def r0(scenario: Scenario, *, at: str | float | None = None) -> float:
@@ -195,10 +189,9 @@ def r0(scenario: Scenario, *, at: str | float | None = None) -> float:
     _warn_of_convention(found, new, value)
     warn_if_nobody_is_left(found)
     if scenario.model.switches:
-        message = (
+        caution(
             f"This R0, {value:.6g}, is that of the rates averaged over the long-run shares of the "
             "regimes. It is a threshold only with one infected class and a steady population; "
             "the sign of invasion_rate always is."
         )
-        warn(message, AnalysisWarning)
     return value

@@ -140,9 +140,8 @@ def segment(scenario: Scenario) -> Segment:
     def end(u: float) -> np.ndarray:
         if np.isfinite(u):
             return point(u)
-        return np.where(
-            direction == 0, inside, np.where(np.sign(u) * direction > 0, np.inf, -np.inf)
-        )
+        beyond = np.where(np.sign(u) * direction > 0, np.inf, -np.inf)
+        return np.where(direction == 0, inside, beyond)
 
     lower, upper = reach(lower), reach(upper)
     if np.isinf(lower) and np.isfinite(upper):

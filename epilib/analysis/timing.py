@@ -84,14 +84,12 @@ def long_run_form(scenario: Scenario, seasons: bool = False) -> tuple[Scenario, 
     if fate and not fate.period:
         return scenario.at(2 * fate.since), 2 * fate.since
     if not fate or model.period is None:
-        hint = (
-            f"They repeat: give Model(period={fate.period:.10g})"
-            if fate
-            else "If they repeat, give Model(period=...)"
+        lead, period = (
+            ("They repeat:", f"{fate.period:.10g}") if fate else ("If they repeat,", "...")
         )
         raise AnalysisError(
             "The rates depend on time, and their formulas do not show that they settle, so the "
-            f"long run is unknown. {hint}. {_ONE_MOMENT}"
+            f"long run is unknown. {lead} give Model(period={period}). {_ONE_MOMENT}"
         )
     if not seasons:
         raise AnalysisError(

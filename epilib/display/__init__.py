@@ -5,7 +5,7 @@ from functools import partial
 from epilib import _moved
 from epilib.display.diagrams import diagram
 from epilib.display.maps import threshold_map
-from epilib.display.plots import legend, panels, plot_histogram, plot_paths
+from epilib.display.plots import legend, panels, plot_fit, plot_histogram, plot_paths
 from epilib.display.style import GREY, INK, colour, use_style
 from epilib.display.tables import Markdown, equation, parameter_table, table
 
@@ -19,6 +19,7 @@ __all__ = [
     "legend",
     "panels",
     "parameter_table",
+    "plot_fit",
     "plot_histogram",
     "plot_paths",
     "table",

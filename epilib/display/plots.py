@@ -1,4 +1,4 @@
-"""Plots of paths and of their distributions."""
+"""Plots of paths, of their distributions, and of a fit."""
 
 from __future__ import annotations
 
@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from epilib.analysis import noise_free
 from epilib.display.style import INK, WIDTH, colour, mathtext, plain_text
 from epilib.engine import Run
-from epilib.model.symbols import Name
+from epilib.inference import Fit
+from epilib.inference.synthetic import reports_of
+from epilib.model.symbols import Name, whole
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -130,6 +132,50 @@ def plot_paths(
     if alone:
         legend(ax.figure)
     return ax
+
+
+def plot_fit(result: Fit, ax: Any = None, *, paths: int = 20, seed: int = 0) -> Any:
+    """Draw the data among reports that the fitted model makes at the same times.
+
+    The epidemics are simulated afresh from time 0, and know nothing of the data.
+
+    Parameters
+    ----------
+    result : Fit
+        Supplies the data, the scheme and the step. A table of dates gets them on the axis.
+    ax : Axes or list of Axes, optional
+        One for each observed name; call `legend` afterwards. By default a new figure.
+    paths : int
+        How many series of reports to draw as lines, over the band that holds 90% of 400 or more.
+    seed : int
+        Fixes the picture.
+
+    Returns
+    -------
+    Axes, or a list of them if the model observes more than one name
+    """
+    from matplotlib import rc_context
+
+    if not isinstance(result, Fit):
+        raise TypeError(f"plot_fit draws the result of fit, not {result!r}.")
+    problem, paths = result._search.problem, whole(paths, "paths", least=0)
+    drawn, data = reports_of(problem, result.scenario, max(400, paths), seed), problem.data
+    axes = panels(len(drawn), columns=1, sharex=True)[1] if ax is None else list(np.ravel(ax))
+    if len(axes) != len(drawn):
+        raise ValueError(f"ax must hold one Axes for each of {', '.join(drawn)}.")
+    for panel, (name, reports) in zip(axes, drawn.items(), strict=True):
+        seen, tint = ~np.isnan(data.reports[name]), colour("I")
+        x, band = (data.times if data.dates is None else data.dates)[seen], reports[seen]
+        with rc_context({"date.converter": "concise"}):
+            limits = np.nanquantile(band, [0.05, 0.95], axis=1)
+            panel.fill_between(x, *limits, color=tint, alpha=0.2, lw=0, label="90% of simulated")
+        panel.plot(x, band[:, :paths], color=tint, alpha=0.3, lw=0.7)
+        panel.plot(x, data.reports[name][seen], "o", color=INK, ms=4, label="data")
+        panel.set(ylabel=plain_text(name))
+    axes[-1].set(xlabel="time $t$" * (data.dates is None))
+    if ax is None:
+        legend(axes[0].figure)
+    return axes if len(axes) > 1 else axes[0]
 
 
 def plot_histogram(

@@ -108,7 +108,9 @@ class Job:
         if not (formulas := driven(model)):
             return values[:, : len(model.states)]
         t = self.grid.times()
-        at: dict[Any, Any] = {name: series(t) for name, series in self.system.series.items()}
+        # A parameter that is only observed is no part of the system.
+        at = dict[Any, Any](self.scenario.parameters)
+        at |= {name: series(t) for name, series in self.scenario.series.items()}
         at |= {driver: values[:, system.index(driver)] for driver in system.drivers}
         at |= dict.fromkeys(system.clock, t)
         # Gillespie's method leaves out a fluctuation that has no spread.

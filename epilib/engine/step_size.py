@@ -223,9 +223,8 @@ def _enough(horizon: Horizon, given: int, limit: float, effort: _Effort) -> bool
 def distorted(features: Features | None, scheme: type[Scheme], dt: float, limit: float) -> str:
     """Say where steps of `dt` change a feature of the rates by more than a share, if they do."""
     share, t = features.distortion(dt, scheme.moment) if features else (0, 0)
-    return f"skips or stretches a short change in the rates near t = {t:.6g}" * (
-        share > limit * 1.001
-    )
+    words = f"skips or stretches a short change in the rates near t = {t:.6g}"
+    return words if share > limit * 1.001 else ""
 
 
 @lru_cache(maxsize=256)
@@ -239,9 +238,7 @@ def chosen_step(horizon: Horizon, unit: float) -> float:
     if not (features and plain):
         return round_step_within(t_end / steps_needed(horizon), unit)
     if features.crowded:
-        raise StepError(
-            f"{_CROWDED}, so no step can be chosen. Shorten t_end, or give a dt yourself."
-        )
+        raise StepError(f"{_CROWDED}, so no step is safe. Shorten t_end, or give a dt yourself.")
     if t_end / horizon.detail > max(_MOST_TRIED, t_end / plain.detail):
         raise StepError(
             f"The rates change within about {features.shortest:.2g} near t = {features.place:.6g}, "

@@ -40,9 +40,8 @@ class Bias(NamedTuple):
 
     def error(self, sigmas: float) -> float:
         """Return the largest share, or infinity if one is undefined."""
-        return float(
-            np.nan_to_num(self.shares(sigmas), nan=math.inf, posinf=math.inf).max(initial=0)
-        )
+        largest = float(self.shares(sigmas).max(initial=0))
+        return math.inf if math.isnan(largest) else largest
 
 
 #: There was nothing to measure; or too many paths failed, by the step's fault or by the model's.
@@ -90,9 +89,8 @@ class Trial:
 
     @property
     def _paths(self) -> int:
-        return (
-            self.most_paths if self.scenario.model.noise and self.changes is not NOISE_FREE else 1
-        )
+        noisy = self.scenario.model.noise and self.changes is not NOISE_FREE
+        return self.most_paths if noisy else 1
 
     @property
     def _leg(self) -> int:
@@ -118,9 +116,8 @@ class Trial:
                 saves, given = np.append(0, steps - done) * k, noise if self._noises else None
                 batches.append(new_batch(0, done * paths, start, saves, given, done * k))
                 twin.run(batches[-1])
-            return np.array([b.values[..., 1:] for b in batches]), np.array(
-                [b.faults for b in batches]
-            )
+            values = np.array([batch.values[..., 1:] for batch in batches])
+            return values, np.array([batch.faults for batch in batches])
 
         return move
 
@@ -143,10 +140,8 @@ class Trial:
         some number of steps, and so at another time in the finer twin.
         """
         coarse, fine = np.where(faults["broken_step"], faults["broken_step"], np.inf).min(axis=1)
-        same_time = coarse < np.inf and math.isclose(
-            coarse, np.ceil(fine / self.ratio), rel_tol=0.05
-        )
-        return INHERENT if same_time or faults["drained"].any() else FAILED
+        alike = coarse < np.inf and math.isclose(coarse, np.ceil(fine / self.ratio), rel_tol=0.05)
+        return INHERENT if alike or faults["drained"].any() else FAILED
 
     def _values(self, kept: np.ndarray, strict: bool) -> np.ndarray | Bias:
         """Return the twins' values at some steps, with the tallies summed from the start.
@@ -216,9 +211,8 @@ class Trial:
             sizes, states = np.abs(values[:, :, sick]).sum(axis=2) / _RARE, values[..., -1]
             # There is no rate if cases are imported or have no slope at zero, so that one step
             # multiplies them beyond reason; nor if a jump has wiped them out.
-            if (done == 0 and not np.all(sizes[0, :, 0] < 1e40)) or (
-                model.jumps and not sizes.all()
-            ):
+            imported = done == 0 and not np.all(sizes[0, :, 0] < 1e40)
+            if imported or (model.jumps and not sizes.all()):
                 return NOTHING
             if self._failed(faults, False).any() or not sizes.all() or sizes.max() * _RARE > 1e-10:
                 return INHERENT if faults["drained"].any() else FAILED

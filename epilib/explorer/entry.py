@@ -151,6 +151,5 @@ def explore(
                 counted(other, scheme, sizes[1] if sizes else size)
             except ValueError as error:
                 raise ValueError(f"A slider or a preset goes too far. {error}") from None
-    return Explorer(
-        Request(scenario, grid, ranges, paper, show, bool(log), paths, scheme, size, sizes)
-    )
+    request = Request(scenario, grid, ranges, paper, show, bool(log), paths, scheme, size, sizes)
+    return Explorer(request)

@@ -51,9 +51,8 @@ def _slider(request: Request, name: str) -> widgets.FloatSlider:
 def _size_slider(low: float, high: float) -> widgets.FloatLogSlider:
     least, most = math.log10(low) / SIZE_STEP, math.log10(high) / SIZE_STEP
     ends = {"min": SIZE_STEP * math.floor(least + 1e-9), "max": SIZE_STEP * math.ceil(most - 1e-9)}
-    return widgets.FloatLogSlider(
-        **ends, step=SIZE_STEP, description=" ".join(readout.SIZE), **_LOOK
-    )
+    label = " ".join(readout.SIZE)
+    return widgets.FloatLogSlider(**ends, step=SIZE_STEP, description=label, **_LOOK)
 
 
 class Explorer:
@@ -138,9 +137,8 @@ class Explorer:
         for name, slider in self.sliders.items():
             own = name in self._request.ranges
             watch(slider, partial(self._slide, name) if own else self._resize)
-        watch(
-            self.preset, lambda n: self._move(self._request.paper.scenarios.get(n, self.scenario))
-        )
+        presets = self._request.paper.scenarios
+        watch(self.preset, lambda name: self._move(presets.get(name, self.scenario)))
         watch(self.compartment, lambda _: self._draw())
         watch(self.log, lambda _: self._draw())
         self.new_noise.on_click(self._reseed)

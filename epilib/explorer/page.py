@@ -26,12 +26,9 @@ from epilib.model.transfers import handed_back
 def _rare_start(model: Model) -> list[Any]:
     """Return the start with its cases handed back, all but a trace of them."""
     # A sum that a slider has emptied must not be divided by.
-    start = handed_back(
-        model, [s if s in model.signed else s + sp.Float(1e-300) for s in model.states]
-    )
-    return [
-        1e-120 * s if s in model.infected else x for s, x in zip(model.states, start, strict=True)
-    ]
+    raised = [s if s in model.signed else s + sp.Float(1e-300) for s in model.states]
+    start = handed_back(model, raised)
+    return [1e-120 * s if s in model.infected else start[i] for i, s in enumerate(model.states)]
 
 
 def _numbers(scenario: Scenario) -> list[float]:
@@ -55,6 +52,7 @@ def description(request: Request) -> dict[str, Any]:
     longest = min(each.features(0.0, grid.t_end).shortest for each in timelines) / 10
     short = {"longest": float(f"{longest:.1g}")} if longest < grid.stride * grid.dt else {}
     timing = inputs(whole, request.scenario)
+    claims = [*paper.thresholds.values(), *(c.holds for c in paper.conditions)]
     return people | {
         "system": system(whole, bool(timing["varying"]), bool(size)) | timing,
         "skeleton": {
@@ -90,9 +88,7 @@ def description(request: Request) -> dict[str, Any]:
         "presets": [[str(name), _numbers(s)] for name, s in paper.scenarios.items()],
         "thresholds": list(map(str, paper.thresholds)),
         "conditions": [[c.theorem, c.promises] for c in paper.conditions],
-        "claims": formulas(
-            model, [*paper.thresholds.values(), *(c.holds for c in paper.conditions)]
-        ),
+        "claims": formulas(model, claims),
         "invasion": {"label": request.rate_label}
         | rate_program(request.scenario, paper.rate, timelines),
     }

@@ -74,9 +74,8 @@ class Plot:
             return math.floor(250.501 - 220 * share)
 
         def line(row: np.ndarray) -> str:
-            points = [
-                (x(self.t[i] / self.t[-1]), y(max(row[i], 0))) for i in kept if not np.isnan(row[i])
-            ]
+            drawn = (i for i in kept if not np.isnan(row[i]))
+            points = [(x(self.t[i] / self.t[-1]), y(max(row[i], 0))) for i in drawn]
             return f'<polyline points="{" ".join(f"{a},{b}" for a, b in points)}"/>'
 
         def text(a: int, b: int, words: str, anchor: str = "middle") -> str:

@@ -168,9 +168,8 @@ def _group(model: Model, block: Model, rest: dict[sp.Symbol, sp.Expr]) -> dict[s
     drift, *noises = (sp.Max(*each, 0, evaluate=False) for each in sizes)
     fastest = sp.Max(sp.sqrt(drift), sp.Add(*noises), evaluate=False)
     slowest = sp.Min(fastest, *relaxing, evaluate=False)
-    sure = _finite_variance(
-        block, matrices, [s for s in moving if s not in block.drivers]
-    ).xreplace(at)
+    people = [state for state in moving if state not in block.drivers]
+    sure = _finite_variance(block, matrices, people).xreplace(at)
     setup = [sure, 0.04 / fastest, 12 / slowest, *block.parameters, *map(at.get, block.states)]
     return result | {
         "setup": formulas(model, setup),
@@ -191,17 +190,13 @@ def _steady(timeline: Timeline) -> bool:
 def _general(scenario: Scenario, timelines: list[Timeline]) -> dict[str, Any]:
     model = scenario.model
     aperiodic = scenario.series or (model.time is not None and model.period is None)
-    if (
-        len(model.states) > _MOST_STATES
-        or aperiodic
-        or (model.time and not all(map(_steady, timelines)))
-    ):
+    unsteady = aperiodic or (model.time and not all(map(_steady, timelines)))
+    if len(model.states) > _MOST_STATES or unsteady:
         raise AnalysisError(_UNSURE)
     whole, flows = clocked(expanded(scenario)), clocked(bare(scenario))
     rows = sp.Matrix.hstack(*without_infection(whole.model))
-    require_continuous(
-        flows, np.array([s not in model.infected for s in flows.model.states], float)
-    )
+    healthy = [state not in model.infected for state in flows.model.states]
+    require_continuous(flows, np.array(healthy, float))
     ones = flows.replace(dict.fromkeys(flows.model.names, 1))
     if not np.allclose(without_cases(ones), handed_back(ones.model, list(ones.initial.values()))):
         raise AnalysisError(_UNSURE)

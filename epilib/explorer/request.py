@@ -47,9 +47,8 @@ class Request:
         grid = self.grid
         if self.scheme == "gillespie":
             return grid.dt, ""
-        horizon = horizon_of(
-            scenario, SCHEMES[self.scheme], size, grid.t_end, grid.stride * grid.dt
-        )
+        every = grid.stride * grid.dt
+        horizon = horizon_of(scenario, SCHEMES[self.scheme], size, grid.t_end, every)
         draws, parts = self.paths * grid.steps * max(expand(scenario.model).diffusion.cols, 1), 1
         while objection(horizon, parts * grid.steps, grid.dt):
             if 4 * parts * draws > 2 * MOST_DRAWS:
@@ -78,6 +77,5 @@ class Request:
     @property
     def rate_label(self) -> str:
         """The name of the invasion rate, which must not be mistaken for a parameter."""
-        return "Invasion rate" + (
-            "" if "λ" in map(name_unicode, all_values(self.scenario)) else " λ"
-        )
+        taken = "λ" in map(name_unicode, all_values(self.scenario))
+        return "Invasion rate" if taken else "Invasion rate λ"

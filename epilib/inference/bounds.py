@@ -88,7 +88,8 @@ def read_bounds(scenario: Scenario, bounds: Any, scheme: type[Scheme], size: flo
             )
         box[name] = Range(low, high, grain)
         # A scenario refuses what no particle may hold, such as a negative compartment.
-        scenario.replace({name: box[name].value(0.0)})
+        for end in (0.0, 1.0):
+            scenario.replace({name: box[name].value(end)})
     if not box:
         raise ValueError("There is nothing to fit. Give bounds such as {'beta': (1, 30)}.")
     return box

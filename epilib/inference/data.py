@@ -1,113 +1,32 @@
 """Reading a table of reports and its times, with errors that name the row."""
 
-import datetime
 import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from epilib.inference.dates import elapsed, is_dated, read_dates
 from epilib.model import Model
+from epilib.model.messages import warn
 from epilib.model.symbols import known
-
-_DATE = re.compile(r"\d[-/. ]\w+[-/. ]\d|^\s*\d{4}[-/ ]?[WQ]\d|^\s*\d{4}[-/]\d")
-_BARE_M = re.compile(r"(?<![a-z])m$")
-_MONTHS = {"month": 1, "year": 12}
-
-
-def is_dated(index: Any) -> bool:
-    """Whether an index holds dates or durations, or text that looks like dates."""
-    kinds = datetime.date, datetime.timedelta, np.datetime64, np.timedelta64
-    return index.inferred_type == "period" or any(
-        isinstance(item, kinds) or (isinstance(item, str) and _DATE.search(item)) for item in index
-    )
-
-
-def _date(item: Any, what: str) -> Any:
-    import pandas as pd
-
-    # Only the year-first form is read, since 01/02/2024 is two different days.
-    text = isinstance(item, str) and re.match(r"\s*\d{4}[-/.]\d\d?[-/.]\d", item)
-    if text or isinstance(item, datetime.date | np.datetime64):
-        try:
-            return pd.Timestamp(item.strip() if text else item)
-        except ValueError:
-            pass
-    raise ValueError(
-        f"{what} is {item!r}, which is not a date in the form 2024-02-01. Write it so, or convert "
-        "it with pandas.to_datetime and a format."
-    )
-
-
-def _seconds(unit: Any) -> float:
-    import pandas as pd
-
-    given = unit
-    if isinstance(unit, str):
-        unit = re.sub(r"weeks?$", "W", unit if re.match(r"[\d.]", unit) else f"1 {unit}")
-    # pandas would take a bare number for nanoseconds, and "m" for minutes where months are meant.
-    named = isinstance(unit, str) and re.search(r"[a-zA-Z]", unit) and not _BARE_M.search(unit)
-    try:
-        if named or isinstance(unit, datetime.timedelta | np.timedelta64):
-            if (length := pd.Timedelta(unit).total_seconds()) > 0:
-                return length
-    except ValueError:
-        pass
-    raise ValueError(
-        "unit must be 'day', 'week', 'month', 'year', or a length such as '12 hours' or a "
-        f"pandas.Timedelta, not {given!r}."
-    )
-
-
-def _months(dates: list[Any], origin: Any) -> np.ndarray:
-    for date in dates:
-        same_day = date.day == origin.day or (date.is_month_end and origin.is_month_end)
-        if not same_day or date.time() != origin.time():
-            raise ValueError(
-                f"The row {date} is not a whole number of months after the origin, {origin}. "
-                "Move the origin, or give a fixed length such as unit='365.25 days'."
-            )
-    return np.array([12 * (d.year - origin.year) + d.month - origin.month for d in dates])
-
-
-def elapsed(index: Any, origin: Any, unit: Any) -> np.ndarray:
-    """Return the model's time at each date or duration."""
-    if index.inferred_type == "period":
-        raise TypeError(
-            "The data are indexed by periods. Index each row by the moment at which it ends: "
-            "data.set_axis((data.index + 1).to_timestamp())."
-        )
-    durations = index.inferred_type.startswith("timedelta")
-    if unit is None or (origin is None) != durations:
-        raise ValueError(
-            "The data are indexed by durations. Give the model's unit of time, as in unit='day', "
-            "and no origin."
-            if durations
-            else f"The data are indexed by dates, such as {index[0]}. Give the date of t = 0 and "
-            "the model's unit of time, as in origin='2024-01-01', unit='week'."
-        )
-    if durations:
-        return np.array([item.total_seconds() for item in index]) / _seconds(unit)
-    dates = [_date(item, "The time of a row") for item in index]
-    origin = _date(origin, "origin")
-    # The clock on the wall is what counts, so that summer time moves no report off the grid.
-    if origin.tz:
-        dates = [date.tz_convert(origin.tz) if date.tz else date for date in dates]
-    # In nanoseconds, which pandas often uses, a span cannot exceed 292 years.
-    origin, *dates = (date.as_unit("us").tz_localize(None) for date in (origin, *dates))
-    if isinstance(unit, str) and (months := _MONTHS.get(unit.removesuffix("s"))):
-        return _months(dates, origin) / months
-    return np.array([(date - origin).total_seconds() for date in dates]) / _seconds(unit)
-
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _TIME = re.compile(r"(^|[^a-z])(t|time|date|day|week|month|year)s?($|[^a-z])", re.IGNORECASE)
 _REAL = float, int, Real, Decimal
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "nat"}
+
+
+class InferenceWarning(RuntimeWarning):
+    """A likelihood, a fit or an interval should not be taken at face value."""
+
+
+doubt = partial(warn, category=InferenceWarning)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +38,8 @@ class Data:
     times: np.ndarray
     #: For each observed name, its reports, with NaN for a missing one.
     reports: dict[str, np.ndarray]
+    #: The rows' dates, if the table had any.
+    dates: Any = None
 
     def row(self, k: int) -> str:
         """Name a row for a message."""
@@ -173,6 +94,11 @@ def _require_times(table: Any, others: dict[int, str]) -> None:
             f"data.set_index({rivals[0]!r}); if the index holds the times, say so with "
             "data.rename_axis('t')."
         )
+    if type(index).__name__ == "RangeIndex" and (index.start, index.step) == (0, 1):
+        doubt(
+            "The data are indexed by row numbers, which puts the first report at t = 0. If it is "
+            "one unit later, use data.set_axis(data.index + 1); if not, data.rename_axis('t')."
+        )
 
 
 def _columns(table: Any, model: Model) -> Any:
@@ -190,6 +116,9 @@ def _columns(table: Any, model: Model) -> Any:
     names = [str(column).strip("\ufeff \t\xa0") for column in table.columns]
     headers = [*names, str(table.index.name)]
     for name in model.observed:
+        alike = [k for k, text in enumerate(names) if text.casefold() == name.casefold()]
+        if len(alike) == 1 and names[alike[0]] not in model.observed:
+            names[alike[0]] = name
         if name not in names and any(name in re.split(r"[;|\t]", text) for text in headers):
             raise ValueError(
                 f"The column {name!r} is the index, or shares one header with others. Give "
@@ -235,6 +164,25 @@ def _reports(cells: Any, name: str, model: Model, data: Data) -> np.ndarray:
     return values
 
 
+def _warn_of_intervals(data: Data, model: Model) -> None:
+    """Warn if an incidence may cover another time than the user means."""
+    sums = {name: "sum" if law.incidences else "last" for name, law in model.observed.items()}
+    for name in (name for name in sums if sums[name] == "sum"):
+        rows, gaps = np.flatnonzero(~np.isnan(data.reports[name])), np.diff(data.times)
+        if len(gaps) and 0 in rows and data.times[0] > 1.5 * max(gaps[0], np.median(gaps)):
+            doubt(
+                f"The incidence in {data.row(0)} covers all the time since t = 0, though the next "
+                f"row covers {gaps[0]:g}. Count time from the start of the model, or put an empty "
+                "row where the first report's interval begins."
+            )
+        if (empty := np.diff(rows) - 1).sum() > 2 and np.mean(empty > 0) > 0.5:
+            doubt(
+                f"Most reports of {name!r} follow empty cells, and each is taken to cover only its "
+                "own row. If it covers the time since the last report, join the rows: data.groupby("
+                f"data.index.to_series().where(data[{name!r}].notna()).bfill()).agg({sums})."
+            )
+
+
 def observing(model: Model) -> Model:
     """Return a model, or say that it has no observations."""
     if not model.observed:
@@ -257,15 +205,15 @@ def read_data(table: Any, model: Model, origin: Any = None, unit: Any = None) ->
     table = table[~untimed]
     times = _times(table.index, origin, unit)
     table = table.iloc[order := np.argsort(times, kind="stable")]
-    data = Data(table.index, times[order], {})
+    dates = None if origin is None else np.array(read_dates([*table.index, origin])[:-1])
+    data = Data(table.index, times[order], {}, dates)
     if data.times[0] < 0:
         raise ValueError(
             f"The model starts at t = 0, but {data.row(0)} is before that. Drop the row, or start "
             "the model earlier."
         )
     if len(twice := np.flatnonzero(np.diff(data.times) == 0)):
-        raise ValueError(
-            f"The time of {data.row(twice[0])} is repeated. Keep one row, or add them up."
-        )
+        raise ValueError(f"The time of {data.row(twice[0])} is repeated. Keep one, or add them up.")
     data.reports.update({name: _reports(table[name], name, model, data) for name in table})
+    _warn_of_intervals(data, model)
     return data

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epilib.engine import DomainWarning, Estimate
+from epilib.analysis import AnalysisError
+from epilib.engine import DomainError, DomainWarning, Estimate, StepWarning
 from epilib.engine.job import read_seed
+from epilib.engine.progress import new_watch
+from epilib.engine.schemes import read_scheme
 from epilib.inference.bounds import seeds_from
-from epilib.inference.data import read_data
+from epilib.inference.data import InferenceWarning, read_data
+from epilib.inference.deterministic import misfit, solved_pass
 from epilib.inference.filtering import Pass, Swarm
 from epilib.inference.problem import Problem
-from epilib.model import Model, Scenario
+from epilib.model import Scenario
 from epilib.model.messages import warn
 from epilib.model.scenario import require_scenario
 from epilib.model.symbols import whole
@@ -29,10 +34,6 @@ REPLICATES = 10
 _WIDE = 2.5
 # The loss of log-likelihood to discarded particles that is worth telling.
 _TOLD = 0.05
-
-
-class InferenceWarning(RuntimeWarning):
-    """A likelihood, a fit or an interval should not be taken at face value."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,7 +53,7 @@ class Likelihood(Estimate):
     replicates : ndarray
         The estimate of each filter alone.
     dt, seed
-        What repeats the estimate. Gillespie's method has no `dt`.
+        What repeats the estimate. Gillespie's method and the ODE solver have no `dt`.
     """
 
     t: np.ndarray
@@ -94,27 +95,40 @@ def log_mean_error(logs: np.ndarray) -> float:
     return float(max(left_out.std() * (n - 1) ** 0.5, plain))
 
 
-def _doubts(problem: Problem, model: Model, passes: list[Pass], found: Likelihood) -> Any:
+def disagree(found: Likelihood) -> bool:
+    """Whether the filters spread too widely for their mean, or its error, to be trusted."""
+    logs = found.replicates[np.isfinite(found.replicates)]
+    return bool(np.isinf(found.stderr) or (len(logs) > 1 and logs.std(ddof=1) > _WIDE))
+
+
+def _bias_of_the_step(problem: Problem, scenario: Scenario) -> Any:
+    """Yield a warning if a step takes a process without randomness far from its equations."""
+    with suppress(AnalysisError, DomainError):
+        routes = (misfit(p, scenario, new_watch()) for p in (problem, replace(problem, dt=0.0)))
+        (stepped, residuals), (exact, true_residuals) = routes
+        # Moves that cancel in the log-likelihood can still shift an estimate by a standard error.
+        if abs(stepped.sum() - exact.sum()) > 1 or np.sum((residuals - true_residuals) ** 2) > 1:
+            yield StepWarning(
+                f"The process has no randomness, and dt={problem.dt:.6g} takes it away from its "
+                f"equations: the log-likelihood is {stepped.sum():.1f}, and theirs is "
+                f"{exact.sum():.1f}. Unless the step is meant as part of the model, leave dt out."
+            )
+
+
+def _doubts(problem: Problem, passes: list[Pass], found: Likelihood) -> Any:
     """Yield each reason to distrust an estimate, as a warning."""
     data, logs = problem.data, found.replicates
     strayed, undefined = np.mean([(p.strayed, p.undefined) for p in passes], axis=0)
-    summed = [data.reports[name][0] for name, law in model.observed.items() if law.incidences]
-    gaps = np.diff(data.times)
-    if len(gaps) > 1 and data.times[0] > 10 * gaps.max() and not np.isnan(summed).all():
-        yield InferenceWarning(
-            f"The incidence in {data.row(0)} covers all the time since t = 0, though no other row "
-            f"covers more than {gaps.max():g}. Count time from the start of the model, or put an "
-            "empty row where the first report's interval begins."
-        )
     if found.value == -np.inf:
         k = int(np.isneginf(found.conditional).argmax())
         seen = ", ".join(f"{n} = {v[k]:g}" for n, v in data.reports.items() if not np.isnan(v[k]))
         yield InferenceWarning(
             f"All particles failed at {data.row(k)}: none could have given {seen or 'that row'}, "
-            "so the log-likelihood is -inf. Check that report, or try other values, more "
-            "particles, or a law that allows for it, as with a small background in the mean."
+            "so the log-likelihood is -inf. Check that report, or try other values, "
+            f"{'more particles, ' * problem.random}or a law that allows for it, as with a small "
+            "background in the mean."
         )
-    elif len(logs) > 1 and (np.isinf(found.stderr) or logs[np.isfinite(logs)].std(ddof=1) > _WIDE):
+    elif disagree(found):
         yield InferenceWarning(
             f"The filters disagree widely, from {logs.min():.1f} to {logs.max():.1f}, so the "
             "log-likelihood is probably too low by more than its error. The effective sample size "
@@ -125,7 +139,7 @@ def _doubts(problem: Problem, model: Model, passes: list[Pass], found: Likelihoo
         yield InferenceWarning(
             f"At {data.row(int(undefined.argmax()))}, {undefined.max():.2%} of the particles were "
             "discarded because an observation had no law: its mean was undefined or a negative "
-            "count, or its sd or size was not positive. Keep them in range, for example with Max."
+            "count, or another argument was out of range. Keep them in it, for example with Max."
         )
     if strayed.sum() > _TOLD:
         yield DomainWarning(
@@ -139,7 +153,9 @@ def _doubts(problem: Problem, model: Model, passes: list[Pass], found: Likelihoo
 
 
 def filter_once(problem: Problem, scenario: Scenario, seed: int, watch: np.ndarray) -> Pass:
-    """Run one filter."""
+    """Run one filter, or solve the equations."""
+    if not problem.dt:
+        return solved_pass(problem, scenario, watch)
     return Swarm(problem, scenario, seed, watch).filter()
 
 
@@ -154,24 +170,27 @@ def pooled(problem: Problem, scenario: Scenario, passes: list[Pass], seed: int) 
     means = (shares * [p.means for p in passes]).sum(axis=0)
     found = Likelihood(
         value=float(total[-1]),
-        stderr=log_mean_error(each[:, -1]),
+        stderr=log_mean_error(each[:, -1]) if problem.random else 0.0,
         t=problem.data.times,
         conditional=np.diff(total, prepend=0.0),
         ess=np.mean([p.effective for p in passes], axis=0),
         filtered=dict(zip(scenario.model.names, means.T, strict=True)),
         replicates=each[:, -1].copy(),
-        dt=None if problem.scheme.name == "gillespie" else problem.dt,
+        dt=None if problem.scheme.name == "gillespie" else problem.dt or None,
         seed=seed,
         _index=problem.data.index,
     )
-    found._doubts.extend(_doubts(problem, scenario.model, passes, found))
+    found._doubts.extend(_doubts(problem, passes, found))
+    if problem.dt and problem.steps[-1] and not problem.random:
+        found._doubts.extend(_bias_of_the_step(problem, scenario))
     return found
 
 
 def evaluate(problem: Problem, scenario: Scenario, seed: int, watch: np.ndarray) -> Likelihood:
     """Estimate a log-likelihood on this thread, and keep its doubts for the caller to tell."""
-    passes = [filter_once(problem, scenario, s, watch) for s in seeds_from(seed, REPLICATES)]
-    return pooled(problem, scenario, passes, seed)
+    seeds = seeds_from(seed, REPLICATES if problem.random else 1)
+    passes = [filter_once(problem, scenario, each, watch) for each in seeds]
+    return pooled(problem, scenario, passes * (REPLICATES // len(seeds)), seed)
 
 
 def likelihood(
@@ -191,7 +210,8 @@ def likelihood(
     """Estimate the log-likelihood of data, by bootstrap particle filters.
 
     The value is the logarithm of the mean likelihood of independent filters, and the error comes
-    from their spread. A seed fixes both, whatever `threads`.
+    from their spread. A seed fixes both, whatever `threads`. A process without randomness needs no
+    particles, and its value has no error.
 
     Parameters
     ----------
@@ -202,8 +222,8 @@ def likelihood(
         may come in any order, and a report may be missing. An `incidence` covers the time since
         the previous row, so keep the row of a missing report.
     dt : float, optional
-        The step, which must divide every time. A given step is taken to be part of the model, and
-        is not judged. By default it is chosen as in `simulate`.
+        The step, which must divide every time. A given step is taken to be part of the model. By
+        default it is chosen as in `simulate` or, without randomness, `noise_free` takes its place.
     particles : int
         The number in each filter.
     seed, scheme, size, threads
@@ -224,17 +244,20 @@ def likelihood(
     -----
     InferenceWarning
         If all particles fail at some row, which gives -inf; if the filters disagree too widely
-        for the error to be trusted; if a law is undefined for many particles; or if the first
-        report of an incidence covers far more time than any other.
+        for the error to be trusted; if a law is undefined for many particles; or if the table
+        could be meant otherwise than it is read.
+    StepWarning
+        If a given step skips a change in the rates, or takes a process without randomness far from
+        its equations; or if a chosen one is very fine.
     DomainWarning
         If many particles leave the domain. Euler's and Milstein's schemes discard them.
     """
     reports = read_data(data, require_scenario(scenario).model, origin, unit)
-    problem = Problem.of(scenario, reports, dt, particles, scheme, size)
+    problem = Problem.of(scenario, reports, dt, particles, read_scheme(scheme, size))
     seeds = seeds_from(seed := read_seed(seed), whole(replicates, "replicates"))
     tasks = [partial(filter_once, problem, scenario, s) for s in seeds]
-    passes = problem.run(tasks, 1, threads)
-    found = pooled(problem, scenario, passes, seed)
+    passes = problem.run(tasks if problem.random else tasks[:1], 1, threads)
+    found = pooled(problem, scenario, passes * (len(tasks) // len(passes)), seed)
     for doubt in found._doubts:
         warn(str(doubt), type(doubt))
     return found

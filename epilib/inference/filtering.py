@@ -43,7 +43,7 @@ class Swarm:
         job = Job(case, grid, seed, problem.scheme, size=problem.size, tally=True, varied=varied)
         self.problem, self.job, self.watch = problem, job, watch
         model, system = job.scenario.model, job.system.model
-        self.laws = {name: Law(model, name) for name in model.observed}
+        self.laws = Law.all(model)
         self.random = np.random.default_rng([job.seed, 1])
         self._resample = compiled_loop(resampling.resample, resampling.SIGNATURE)
         self._mover = job.scheme(job.system, job.grid.dt, particles=True)
@@ -56,9 +56,8 @@ class Swarm:
         self._places = {name: (i, self._unit) for i, name in enumerate(model.names)}
         self._places |= {d.name: (system.index(d), 1.0) for d in system.drivers}
         for law in model.observed.values():
-            self._places |= {
-                s.name: (job.tallies[f], self._unit) for s, f in law.incidences.items()
-            }
+            for symbol, flow in law.incidences.items():
+                self._places[symbol.name] = job.tallies[flow], self._unit
         self.restart({})
 
     def restart(self, own: Mapping[str, np.ndarray]) -> None:
@@ -108,8 +107,8 @@ class Swarm:
         """Return each particle's log-density of row k, or NaN if one of its laws is undefined."""
         data = self.problem.data
         logs, t = np.zeros(self.problem.particles), data.times[k]
-        for name, law in self.laws.items():
-            if not math.isnan(report := data.reports[name][k]):
+        for law in self.laws:
+            if not math.isnan(report := data.reports[law.name][k]):
                 values = {n: own[n] if n in own else self._value(n, t) for n in law.needs}
                 law.weigh(logs, report, *law.arguments(values))
         return logs
@@ -122,6 +121,17 @@ class Swarm:
         if undefined := np.count_nonzero(lawless := np.isnan(logs)):
             logs[lawless] = -np.inf
         return 0.0 if outside is None else outside.mean(), undefined / len(logs)
+
+    def unweighed(self) -> list[np.ndarray]:
+        """Move the particles past each row, and return each law's [argument, row, particle]."""
+        rows, shape = [], (self.problem.particles,)
+        for k, t in enumerate(self.problem.data.times):
+            if (outside := self._move(k)) is not None and not self.job.scheme.caution:
+                self._new[:, outside] = np.nan
+            values = {name: self._value(name, t) for law in self.laws for name in law.needs}
+            rows.append([law.table(values, shape) for law in self.laws])
+            self._old[:] = self._new
+        return [np.stack(tables, axis=1) for tables in zip(*rows, strict=True)]
 
     @np.errstate(all="ignore")
     def filter(self, walk: Callable[[np.ndarray], dict[str, Any]] | None = None) -> Pass:

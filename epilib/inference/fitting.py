@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,10 +15,10 @@ from epilib.engine import StepWarning
 from epilib.engine.job import read_seed
 from epilib.engine.schemes import read_scheme
 from epilib.inference.bounds import latin_hypercube, read_bounds, seeds_from
-from epilib.inference.data import read_data
-from epilib.inference.evaluation import REPLICATES, InferenceWarning, Likelihood, evaluate
-from epilib.inference.iteration import Search, cooling
+from epilib.inference.data import doubt, read_data
+from epilib.inference.evaluation import REPLICATES, Likelihood, disagree, evaluate
 from epilib.inference.problem import Problem, chosen_step
+from epilib.inference.searches import Search
 from epilib.model import Scenario, render
 from epilib.model.messages import warn
 from epilib.model.scenario import all_values, require_scenario
@@ -43,7 +42,7 @@ class Fit:
     Attributes
     ----------
     scenario : Scenario
-        The best that was found.
+        The best that was found, which is never worse than the one given.
     likelihood : Likelihood
         Its log-likelihood, from fresh filters, since the best of several estimates is too high.
     estimates : dict
@@ -52,12 +51,13 @@ class Fit:
         Where each start ended, with its log-likelihood and that estimate's error.
     traces : DataFrame
         The particles' mean values after each iteration of each start. Its log-likelihood is that
-        of the model with walking parameters, from one filter.
+        of the model with walking parameters, from one filter. Without randomness they are the best
+        values so far, and theirs.
     on_bound : tuple of str
         The names that ended on a bound.
     settled : bool
-        Whether the best search had stopped climbing, no lower than the scenario given, and another
-        start, if any, did about as well.
+        Whether the best search had stopped climbing, no lower than the scenario given; another
+        start, if any, did about as well; and the likelihood is precise enough to tell.
     seed : int
         What repeats the fit.
     """
@@ -71,6 +71,11 @@ class Fit:
     settled: bool
     seed: int
     _search: Search
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion: lower is better. Its Monte Carlo error is twice the likelihood's."""
+        return 2 * len(self.estimates) - 2 * self.likelihood.value
 
     def _verdict(self) -> str:
         bounds = f", on a bound of {', '.join(self.on_bound)}" if self.on_bound else ""
@@ -91,36 +96,37 @@ class Fit:
 
 
 def falls_short(lower: Likelihood, higher: Likelihood, by: float) -> bool:
-    """Whether one log-likelihood is below another by more than `by` and two standard errors."""
-    error = math.hypot(*np.nan_to_num([lower.stderr, higher.stderr], posinf=0.0))
+    """Whether one log-likelihood is below another by more than `by` and two standard errors.
+
+    An error counts up to 1, for otherwise a wild estimate would be as good as any.
+    """
+    error = math.hypot(*np.nan_to_num([lower.stderr, higher.stderr]).clip(max=1))
     return lower.value < higher.value - by - 2 * error
 
 
-def shortly_before(path: np.ndarray) -> np.ndarray:
-    """Return the place of a search five passes before its end."""
-    return path[-6:][0]
-
-
 def still_moved(earlier: Likelihood, end: Likelihood) -> bool:
-    """Whether a search changed enough since `shortly_before` to doubt that it reached the top.
-
-    On a ridge that is too narrow for its walk, chance decides whether that is a rise or a fall.
-    """
+    """Whether a search rose or fell enough towards its end to doubt that it reached the top."""
     return falls_short(min(earlier, end), max(earlier, end), _MATTERS / 2)
 
 
 def _objections(
-    best: Likelihood, earlier: Likelihood, start: Likelihood, ends: list[Likelihood]
-) -> Iterator[str]:
+    found: Likelihood, earlier: Likelihood, start: Likelihood, ends: list[Likelihood]
+) -> Iterator[tuple[str, str]]:
+    """Yield each reason to doubt the best search, with what would mend it."""
+    best = max(found, start)
     if best.value == -np.inf:
-        yield "it found no values that could have given the data"
-    elif falls_short(best, start, _MATTERS / 2):
-        yield f"its log-likelihood is {start.value - best.value:.1f} below the given scenario's"
-    if still_moved(earlier, best):
-        way, by = "rose" if best > earlier else "fell", abs(best.value - earlier.value)
-        yield f"its log-likelihood still {way} by {by:.1f} towards the end"
+        yield "it found no values that could have given the data", "other bounds or another law"
+    elif best.stderr > _MATTERS / 2 or disagree(best):
+        yield f"its log-likelihood, {best}, is too noisy to compare", "many more particles"
+    if falls_short(found, start, _MATTERS / 2):
+        by = start.value - found.value
+        yield f"its searches ended {by:.1f} below the given scenario", "more iterations"
+    elif still_moved(earlier, found):
+        way, by = "rose" if found > earlier else "fell", abs(found.value - earlier.value)
+        yield f"its log-likelihood still {way} by {by:.1f} towards the end", "more iterations"
     if len(ends) > 1 and falls_short(second := sorted(ends)[-2], best, _MATTERS):
-        yield f"no other start came within {best.value - second.value:.1f} of its log-likelihood"
+        by = best.value - second.value
+        yield f"no other start came within {by:.1f} of its log-likelihood", "more starts"
 
 
 def fit(
@@ -140,9 +146,10 @@ def fit(
     threads: int | None = None,
     executor: Executor | None = None,
 ) -> Fit:
-    """Find the values that make the data most likely, by iterated filtering (IF2).
+    """Find the values that make the data most likely, by searches from several starts.
 
-    A seed fixes the result, whatever `threads` and `executor`.
+    A random process is searched by iterated filtering (IF2), and any other by SciPy's least
+    squares. A seed fixes the result, whatever `threads` and `executor`.
 
     Parameters
     ----------
@@ -156,7 +163,7 @@ def fit(
     starts : int
         The number of independent searches. All but the first are spread over the bounds.
     iterations : int
-        The passes through the data in each search.
+        The passes through the data in each search. Least squares may take four steps for each.
     executor : concurrent.futures.Executor, optional
         Runs the starts, as in `sweep`.
 
@@ -171,62 +178,53 @@ def fit(
     """
     import pandas as pd
 
-    box = read_bounds(require_scenario(scenario), bounds, *read_scheme(scheme, size))
+    box = read_bounds(require_scenario(scenario), bounds, *(kind := read_scheme(scheme, size)))
     scenario = scenario.replace(box.at(first := box.place(scenario)))
     reports = read_data(data, scenario.model, origin, unit)
-    problem = Problem.of(scenario, reports, dt, particles, scheme, size)
+    problem = Problem.of(scenario, reports, dt, particles, kind, box)
     starts, iterations = whole(starts, "starts"), whole(iterations, "iterations")
-    seed, walks = read_seed(seed), cooling(iterations)
-    spread = latin_hypercube(np.random.default_rng(seed), starts - 1, len(first))
+    spread = latin_hypercube(np.random.default_rng(seed := read_seed(seed)), starts - 1, len(first))
     last, *seeds = seeds_from(seed, starts + 1)
-    search = Search(problem, scenario, box, walks)
+    search = Search(problem, scenario, box, iterations)
     tasks = [partial(search.run, *task) for task in zip([first, *spread], seeds, strict=True)]
-    places, logs, ends = zip(
-        *problem.run(tasks, iterations + REPLICATES, threads, executor), strict=True
-    )
+    climbs = problem.run(tasks, iterations + REPLICATES, threads, executor)
+    places, logs, before, ends = zip(*climbs, strict=True)
 
     # Fresh filters judge the best end, an earlier place on its way, the start and any near bounds.
-    path = places[int(np.argmax([end.value for end in ends]))]
-    trials = [path[-1], shortly_before(path), first]
-    near = np.flatnonzero(np.abs(path[-1] - 0.5) > 0.45)
-    trials += [np.where(np.arange(len(box)) == i, np.rint(path[-1]), path[-1]) for i in near]
-    cases = [scenario.replace(box.at(place)) for place in trials]
-    checks = [partial(evaluate, problem, case, last) for case in cases]
-    best, earlier, given, *edges = problem.run(checks, REPLICATES, threads, executor)
-    close = [not falls_short(edge, best, _MATTERS / 4) for edge in edges]
-    on_bound = tuple(list(box)[i] for i in compress(near, close))
-    objections = list(_objections(best, earlier, given, list(ends)))
+    top = places[winner := ends.index(max(ends))][-1]
+    trials, near = [top, before[winner], first], np.flatnonzero(np.abs(top - 0.5) > 0.45)
+    trials += [np.where(np.arange(len(box)) == i, np.rint(top), top) for i in near]
+    checks = [partial(evaluate, problem, search.at(place), last) for place in trials]
+    found, earlier, given, *edges = problem.run(checks, REPLICATES, threads, executor)
+    best, fitted = (given, scenario) if given > found else (found, search.at(top))
+    close = np.array([not falls_short(edge, best, _MATTERS / 4) for edge in edges], bool)
+    on_bound = tuple(list(box)[i] for i in near[close])
+    objections = dict(_objections(found, earlier, given, list(ends)))
 
-    for doubt in best._doubts:
-        warn(str(doubt), type(doubt))
+    for each in best._doubts:
+        warn(str(each), type(each))
     if on_bound:
-        warn(
+        doubt(
             f"The fit ended on a bound of {', '.join(on_bound)}: the data are about as likely "
-            "there. Widen the bounds if the model allows it.",
-            InferenceWarning,
+            "there. Widen the bounds if the model allows it."
         )
     if objections:
-        warn(
-            f"The fit has not settled: {', and '.join(objections)}. Look at its traces, and fit "
-            "again from its scenario, with more iterations, starts or particles, or closer bounds.",
-            InferenceWarning,
+        doubt(
+            f"The fit has not settled: {', and '.join(objections)}. Fit again from its scenario, "
+            f"with {' and '.join(objections.values())}."
         )
     if dt is None and best.dt and problem.steps[-1]:
-        if (
-            needed := chosen_step(cases[0], problem.data, problem.scheme, problem.size)
-        ) < best.dt / 5:
+        if (needed := chosen_step(fitted, reports, *kind)) < best.dt / 5:
             warn(
                 f"dt={best.dt:.10g} was chosen for the start, but the fitted values need about "
                 f"{needed:.10g}. Fit again from the fit's scenario.",
                 StepWarning,
             )
 
-    index = pd.MultiIndex.from_product(
-        [range(starts), range(iterations + 1)], names=["start", "iteration"]
-    )
+    index = pd.MultiIndex.from_product([range(starts), range(iterations + 1)])
     columns = box.at(np.concatenate(places).T) | {"log-likelihood": np.concatenate(logs)}
-    traces = pd.DataFrame(columns, index)
+    traces = pd.DataFrame(columns, index.set_names(["start", "iteration"]))
     finals = traces.xs(iterations, level="iteration").copy()
     finals[["log-likelihood", "stderr"]] = [(end.value, end.stderr) for end in ends]
-    estimates = {name: all_values(cases[0])[name] for name in box}
-    return Fit(cases[0], best, estimates, finals, traces, on_bound, not objections, seed, search)
+    estimates = {name: all_values(fitted)[name] for name in box}
+    return Fit(fitted, best, estimates, finals, traces, on_bound, not objections, seed, search)

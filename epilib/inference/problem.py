@@ -7,17 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from epilib.analysis.matrices import zeros
 from epilib.engine.grid import common_unit, positive
 from epilib.engine.job import grid_for, read_threads
 from epilib.engine.memory import require_memory
 from epilib.engine.progress import progress, require_executor, results
-from epilib.engine.schemes import Gillespie, Scheme, read_scheme
+from epilib.engine.schemes import Gillespie, Scheme
 from epilib.engine.step_size import TOLD, StepWarning, distorted, horizon_of
 from epilib.inference.data import Data
 from epilib.model import Scenario
 from epilib.model.counts import counted, warn_of_surprises
+from epilib.model.expansion import expand
 from epilib.model.messages import collected, warn
-from epilib.model.scenario import require_reach
+from epilib.model.scenario import require_reach, start_of
 from epilib.model.symbols import whole
 from epilib.model.timeline import timeline
 
@@ -54,28 +56,45 @@ def _count_steps(data: Data, dt: float) -> np.ndarray:
     return steps.astype(np.int64)
 
 
+def _warn_of_a_fine_step(scenario: Scenario, dt: float, steps: int) -> None:
+    """Name the compartment that changes fastest, which often shows a slip in a rate."""
+    model, x = scenario.model, start_of(scenario)
+    paces = np.abs(scenario.evaluate(model.drift).ravel()) / np.where(x, np.abs(x), np.inf)
+    warn(
+        f"This will be slow: an accurate step is dt={dt:.3g}, or {steps:,} for each particle. At "
+        f"the start, {model.names[paces.argmax()]!r} changes by {paces.max():.3g} times its size "
+        "in a unit of time. If that is too fast, look for a missing /N; if not, give a dt.",
+        StepWarning,
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A checked request. The scenario is kept apart, since a fit changes it."""
 
     data: Data
+    #: The step, or 0 for the ODE solver; and the number of steps up to each row of the data.
     dt: float
-    #: The number of steps up to each row of the data.
     steps: np.ndarray
     scheme: type[Scheme]
     size: float | None
     particles: int
+    #: Whether the process has any randomness, so that it needs particles.
+    random: bool
 
     @classmethod
     def of(
-        cls, scenario: Scenario, data: Data, dt: Any, particles: Any, scheme: Any, size: Any
+        cls, scenario: Scenario, data: Data, dt: Any, particles: Any, kind: Any, fitted: Any = ()
     ) -> "Problem":
-        """Check the user's arguments."""
+        """Check the user's arguments. `kind` is from `read_scheme`."""
         particles, t_end = whole(particles, "particles", least=2), float(data.times[-1])
         numbers = particles * (6 * len(scenario.initial) + 30)
         require_memory(numbers, f"Filtering {particles:,} particles", "Use fewer.")
         require_reach(scenario, t_end)
-        scheme, size = read_scheme(scheme, size)
+        (scheme, size), model = kind, expand(scenario.model)
+        off = {s: zero for s, zero in zeros(scenario).items() if s.name not in fitted}
+        noises = *model.diffusion, *(jump.rate for jump in model.jumps)
+        random = scheme.counts or any(noise.xreplace(off) != 0 for noise in noises)
         if scheme.counts:
             counted(scenario, scheme.name, size)
             warn_of_surprises(scenario, size)
@@ -83,30 +102,26 @@ class Problem:
             # It takes no steps, so any times will do: they are counted in a tiny unit.
             dt = 2.0 ** (math.frexp(t_end)[1] - 40)
             steps = np.rint(data.times / dt).astype(np.int64)
-        else:
-            if dt is None:
-                dt = chosen_step(scenario, data, scheme, size) if t_end else 1.0
-            elif t_end and (
-                skips := distorted(
-                    timeline(scenario).features(0.0, t_end), scheme, positive(dt, "dt"), TOLD
-                )
-            ):
+        elif dt is not None or not t_end:
+            steps = _count_steps(data, dt := 1.0 if dt is None else positive(dt, "dt"))
+            features = timeline(scenario).features(0, t_end) if t_end else None
+            if skips := distorted(features, scheme, dt, TOLD):
                 warn(f"dt={dt:.6g} {skips}. Give a shorter one, or leave dt out.", StepWarning)
-            steps = _count_steps(data, dt := positive(dt, "dt"))
-        return cls(data, dt, steps, scheme, size, particles)
+        elif random:
+            steps = _count_steps(data, dt := chosen_step(scenario, data, scheme, size))
+            if steps[-1] > 5000 * len(steps):
+                _warn_of_a_fine_step(scenario, dt, steps[-1])
+        else:
+            dt, steps = 0.0, np.zeros(len(data.times), np.int64)
+        return cls(data, dt, steps, scheme, size, particles, random)
 
     def run(
         self, tasks: Sequence[Callable[..., Any]], passes: int, threads: Any, executor: Any = None
     ) -> list[Any]:
         """Return the results of tasks that each pass so often through the data."""
-        each, threads = float(passes * self.particles) * self.steps[-1], read_threads(threads)
+        each = float(passes * self.particles) * self.steps[-1] or 1.0
+        # Without particles the work is Python's, which threads would only slow down.
+        threads = min(read_threads(threads), len(tasks) if self.random else 1)
+        scale, workers = 1000 / (each * len(tasks)), require_executor(executor) or threads
         with progress(1000, "‰") as report:
-            scale = 1000 / max(each * len(tasks), 1)
-            return list(
-                results(
-                    tasks,
-                    require_executor(executor) or threads,
-                    lambda done: report(done * scale),
-                    each,
-                )
-            )
+            return list(results(tasks, workers, lambda done: report(done * scale), each))

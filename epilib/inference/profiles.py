@@ -7,17 +7,17 @@ from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from epilib.engine.job import read_seed
 from epilib.inference.bounds import Box, seeds_from
-from epilib.inference.evaluation import REPLICATES, InferenceWarning, Likelihood, evaluate
-from epilib.inference.fitting import Fit, falls_short, shortly_before, still_moved
-from epilib.inference.iteration import Search
+from epilib.inference.data import doubt
+from epilib.inference.evaluation import REPLICATES, Likelihood, evaluate
+from epilib.inference.fitting import Fit, falls_short, still_moved
+from epilib.inference.searches import Search
 from epilib.model import Scenario
-from epilib.model.messages import warn
 from epilib.model.scenario import all_values
 from epilib.model.symbols import Name, known, number
 
@@ -78,24 +78,46 @@ def crossings(x: np.ndarray, logs: np.ndarray, drop: float) -> tuple[float, floa
         if not 0 <= i + way < len(x):
             return way * math.inf
         pair = [i, i + way]
-        return float(
-            np.interp(drop**0.5, roots[pair], x[pair]) if roots[i + way] < math.inf else x[i + way]
-        )
+        finite = roots[i + way] < math.inf
+        return float(np.interp(drop**0.5, roots[pair], x[pair]) if finite else x[i + way])
 
     return end(inside[0], -1), end(inside[-1], 1)
 
 
-def _point(
-    result: Fit, name: str, value: float, seed: int, watch: np.ndarray
-) -> tuple[Scenario, Likelihood, Likelihood]:
-    """Return the best scenario at one value, its likelihood, and that of a few passes earlier."""
-    case, (problem, _, box, walks) = result.scenario.replace({name: value}), result._search
-    if not (box := Box({other: each for other, each in box.items() if other != name})):
-        found = evaluate(problem, case, seed, watch)
-        return case, found, found
-    places, _, found = Search(problem, case, box, walks).run(box.place(case), seed, watch)
-    earlier = evaluate(problem, case.replace(box.at(shortly_before(places))), seed, watch)
-    return case.replace(box.at(places[-1])), found, earlier
+class _Point(NamedTuple):
+    """The likelihood of the best scenario at one value, and that a little earlier in its search."""
+
+    found: Likelihood
+    earlier: Likelihood
+    case: Scenario
+
+
+def _point(search: Search, old: _Point | None, seed: int, watch: np.ndarray) -> _Point:
+    """Search from a scenario, and return the better of its start and its end."""
+    problem, case, box, _ = search
+    start = evaluate(problem, case, seed, watch)
+    # Particles are too costly to follow a start that is no better already.
+    if not box or (old and problem.random and not falls_short(old.found, start, 0)):
+        return old or _Point(start, start, case)
+    places, _, before, end = search.run(box.place(case), seed, watch)
+    earlier = evaluate(problem, search.at(before), seed, watch)
+    return _Point(max(end, start), earlier, case if start > end else search.at(places[-1]))
+
+
+def _points(result: Fit, name: str, grid: Any, seed: int, *workers: Any) -> list[_Point]:
+    """Search at each value from the fit, and then from each neighbour for as long as one gains."""
+    box = Box({other: each for other, each in result._search.box.items() if other != name})
+    (problem, _, _, passes), seeds = result._search, seeds_from(seed, len(grid))
+    points, todo = dict[int, _Point](), [(i, result.scenario) for i in range(len(grid))]
+    while todo:
+        starts = [(i, Search(problem, c.replace({name: grid[i]}), box, passes)) for i, c in todo]
+        tasks = [partial(_point, search, points.get(i), seeds[i]) for i, search in starts]
+        found, todo = problem.run(tasks, passes + 3 * REPLICATES, *workers), []
+        for (i, _), point in zip(starts, found, strict=True):
+            if i not in points or point.found.value > points[i].found.value + 0.005:
+                points[i] = point
+                todo += [(j, point.case) for j in (i - 1, i + 1) if box and 0 <= j < len(grid)]
+    return list(points.values())
 
 
 def profile(
@@ -116,7 +138,8 @@ def profile(
     Parameters
     ----------
     result : Fit
-        Supplies the data, the bounds and the settings. Each search starts from its scenario.
+        Supplies the data, the bounds and the settings. Each value is searched from its scenario,
+        and again from what its neighbours found.
     name : Symbol or str
         A parameter or initial value that it fitted.
     values : list of float
@@ -147,46 +170,36 @@ def profile(
         grid = np.unique(np.rint(grid * grain) / grain)
     if len(grid) < 2 or not 0 < number(level, "level") < 1:
         raise ValueError("profile needs a list of two or more values, and a level between 0 and 1.")
-    seeds = seeds_from(read_seed(seed), len(grid))
-    tasks = [partial(_point, result, name, x, s) for x, s in zip(grid, seeds, strict=True)]
-    passes = REPLICATES + (len(result._search.walks) + REPLICATES) * (len(result.estimates) > 1)
-    cases, found, earlier = zip(
-        *result._search.problem.run(tasks, passes, threads, executor), strict=True
-    )
+    points = _points(result, name, grid, read_seed(seed), threads, executor)
+    found, earlier, cases = zip(*points, strict=True)
 
-    points = dict(zip(grid, found, strict=True))
-    estimate = result.estimates[name]
-    points[estimate] = max(result.likelihood, points.get(estimate, result.likelihood))
-    x, top = np.array(sorted(points)), max(points.values())
+    curve, estimate = dict(zip(grid, found, strict=True)), result.estimates[name]
+    curve[estimate] = max(result.likelihood, curve.get(estimate, result.likelihood))
+    x, top = np.array(sorted(curve)), max(curve.values())
     drop = ndtri((1 + level) / 2) ** 2 / 2
-    errors = [point.stderr for point in points.values() if not falls_short(point, top, drop)]
+    errors = [point.stderr for point in curve.values() if not falls_short(point, top, drop)]
     drop += 2**0.5 * float(np.median(errors))
-    interval = crossings(x, np.array([points[value].value for value in x]), drop)
+    cutoff = top.value - drop
+    interval = crossings(x, np.array([curve[value].value for value in x]), drop)
     if np.isinf(interval).any():
-        warn(
+        doubt(
             f"The interval of {name} reaches past the values that were tried. Try a wider range; "
-            f"if that does not close it, the data do not determine {name}.",
-            InferenceWarning,
+            f"if that does not close it, the data do not determine {name}."
         )
     moving = [
         f"{value:g}"
         for value, before, end in zip(grid, earlier, found, strict=True)
         # A point is harmless if it could gain twice as much again and stay outside.
-        if still_moved(before, end)
-        and end.value + 2 * abs(end.value - before.value) > top.value - drop
+        if still_moved(before, end) and end.value + 2 * abs(end.value - before.value) > cutoff
     ]
     if moving:
-        warn(
+        doubt(
             f"The profile was still climbing at {name} = {', '.join(moving)}, so the interval may "
-            "be too narrow. Profile a fit that has narrower bounds, or more iterations.",
-            InferenceWarning,
+            "be too narrow. Profile a fit that has narrower bounds, or more iterations."
         )
     if falls_short(result.likelihood, top, 1.0):
-        warn(
+        doubt(
             f"The profile reached a log-likelihood of {top}, above the fit's {result.likelihood}. "
-            "Fit again from the best of the profile's scenarios.",
-            InferenceWarning,
+            "Fit again from the best of the profile's scenarios."
         )
-    return Profile(
-        name, grid, cases, found, interval, level, top.value - drop, (*result.estimates,)
-    )
+    return Profile(name, grid, cases, found, interval, level, cutoff, (*result.estimates,))

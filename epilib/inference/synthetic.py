@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from epilib.engine import Run
 from epilib.engine.job import read_seed
+from epilib.engine.progress import new_watch
 from epilib.inference.data import observing
+from epilib.inference.deterministic import law_arguments
 from epilib.inference.laws import Law
+from epilib.inference.problem import Problem
+from epilib.model import Scenario
 from epilib.model.expansion import visible_names
 from epilib.model.symbols import whole
 
@@ -24,6 +29,17 @@ def _values(run: Run, law: Law, paths: slice) -> dict[str, Any]:
     values |= {name: run[name][paths, 1:] for name in (*visible_names(case.model), *case.series)}
     flows = law.observation.incidences
     return values | {s.name: run.incidence(flow)[paths, 1:] for s, flow in flows.items()}
+
+
+def reports_of(problem: Problem, scenario: Scenario, paths: int, seed: int) -> dict[str, Any]:
+    """Draw reports [row, path] at the times of a problem's data, with NaN where there is no law."""
+    tables = law_arguments(replace(problem, particles=paths), scenario, new_watch(), seed)
+    random, found = np.random.default_rng([seed, 2]), {}
+    for law, table in zip(Law.all(scenario.model), tables, strict=True):
+        table = np.broadcast_to(table, (*table.shape[:2], paths))
+        found[law.name], defined = np.full(table.shape[1:], np.nan), law.defined(*table)
+        found[law.name][defined] = law.draw(random, *table[:, defined])
+    return found
 
 
 def observe(run: Run, seed: int | None = None, path: int | None = 0) -> pd.DataFrame:
@@ -54,8 +70,7 @@ def observe(run: Run, seed: int | None = None, path: int | None = 0) -> pd.DataF
     numbers, seed, columns = range(run.paths)[paths], read_seed(seed), {}
     for i, name in enumerate(model.observed):
         law, shape = Law(model, name, drivers=False), (len(numbers), len(run.t) - 1)
-        with np.errstate(all="ignore"):
-            arguments = [np.broadcast_to(a, shape) for a in law.arguments(_values(run, law, paths))]
+        arguments = law.table(_values(run, law, paths), shape)
         # A normal law without spread has no density, but it can be drawn from.
         sure = not law.observation.counts and np.isfinite(arguments[0]) & (arguments[1] == 0)
         if len(bad := np.argwhere(~(law.defined(*arguments) | sure))):

@@ -48,9 +48,7 @@ def visible_names(model: Model) -> tuple[str, ...]:
 
 def ito_terms(model: Model) -> list[tuple[sp.Symbol, sp.Expr]]:
     """Return what Stratonovich's reading and the compensation of jumps add to each drift."""
-    terms = [
-        (s, -j.rate * change) for j in model.jumps if j.compensated for s, change in j.increments
-    ]
+    terms = [(s, -j.rate * by) for j in model.jumps if j.compensated for s, by in j.increments]
     for column in model.diffusion.T.tolist() if model.calculus == "stratonovich" else ():
         noise = dict(zip(model.states, column, strict=True))
         for state, g in noise.items():

@@ -13,10 +13,10 @@ _PREFIX = "incidence of "
 
 @dataclass(frozen=True)
 class Observation:
-    """The law of a report, as returned by `poisson`, `negative_binomial` and `normal`."""
+    """The law of a report, as returned by `poisson` and its like."""
 
     law: str
-    #: The mean, then any size or standard deviation.
+    #: As the user gave them.
     arguments: tuple[sp.Expr, ...]
 
     @property
@@ -84,6 +84,23 @@ def negative_binomial(mean: Any, size: Any) -> Observation:
     return _observation("negative_binomial", mean=mean, size=size)
 
 
+def binomial(trials: Any, probability: Any) -> Observation:
+    """Report how many of some trials succeed: those who test positive, or the cases that are seen.
+
+    Parameters
+    ----------
+    trials, probability : Expr or float
+        Formulas, as in `poisson`. Trials that are not whole are rounded at random: 7.25 trials are
+        8 with a chance of a quarter, and otherwise 7.
+
+    Returns
+    -------
+    Observation
+        An entry for the `observed` dict of a `Model`.
+    """
+    return _observation("binomial", trials=trials, probability=probability)
+
+
 def normal(mean: Any, sd: Any) -> Observation:
     """Report a measurement with a normal error.
 
@@ -110,8 +127,8 @@ def read_observed(observed: Any, flows: Sequence[str]) -> dict[str, Observation]
     for name, law in result.items():
         if not isinstance(law, Observation):
             raise TypeError(
-                f"observed[{name!r}] is {law!r}. Give it a law: poisson, negative_binomial "
-                "or normal."
+                f"observed[{name!r}] is {law!r}. Give it a law: poisson, negative_binomial, "
+                "binomial or normal."
             )
         for flow in law.incidences.values():
             known(flow, flows, f"incidence needs a Flow(..., name=...), and in {name!r} the name")

@@ -81,9 +81,8 @@ def symbol(name: Any) -> str:
 def text(words: Any) -> str:
     """Return words in a form that Markdown, HTML and MathJax all show as they are."""
     # JupyterLab typesets whatever lies between two dollars in one piece of text, escaped or not.
-    escaped = re.sub(
-        r"[\\`*_\[\]<>&~{}|]", lambda m: f"&#{ord(m[0])};", " ".join(str(words).split())
-    )
+    line = " ".join(str(words).split())
+    escaped = re.sub(r"[\\`*_\[\]<>&~{}|]", lambda m: f"&#{ord(m[0])};", line)
     return escaped.replace("$", "<span>&#36;</span>")
 
 

@@ -86,9 +86,8 @@ def read_series(series: Any, name: str) -> TimeSeries:
         )
     if len(series) < 2 or index.nlevels > 1:
         raise ValueError(f"{what} needs two or more values, indexed by time alone.")
-    times = _numbers(
-        index, f"The index of the series for {name!r}", (f"row {i}" for i in range(len(index)))
-    )
+    rows = (f"row {i}" for i in range(len(index)))
+    times = _numbers(index, f"The index of the series for {name!r}", rows)
     if len(back := np.flatnonzero(np.diff(times) <= 0)):
         raise ValueError(
             f"{what} is not sorted by time, or repeats one: {times[back[0] + 1]:g} follows "
@@ -341,9 +340,12 @@ def _demands(model: Model) -> Iterator[tuple[sp.Expr, bool, str]]:
         if not jump.rate.has(*model.states):
             yield jump.rate, False, f"The rate of {jump}"
     for name, law in model.observed.items():
-        for spread in law.arguments[1:]:
-            if not spread.has(*model.states, *model.clock, *law.incidences):
-                yield spread, True, f"The {'size' if law.counts else 'sd'} of {name!r}"
+        last, strict = law.arguments[-1], law.law != "binomial"
+        if law.law != "poisson" and not last.has(*model.states, *model.clock, *law.incidences):
+            what = "probability" if not strict else "size" if law.counts else "sd"
+            yield last, strict, f"The {what} of {name!r}"
+            if not strict:
+                yield 1 - last, False, f"One minus the probability of {name!r}"
 
 
 def require_signs(model: Model, evaluate: Callable[..., Any]) -> None:

@@ -120,9 +120,8 @@ def known(item: Any, names: Iterable[str], what: str) -> str:
     near = [c for c in choices if c.lower() == name.lower()]
     near = near or difflib.get_close_matches(name, choices, n=1, cutoff=0.5)
     hint = f" Did you mean {near[0]!r}?" if near else ""
-    raise ValueError(
-        f"{what} {name!r} is unknown.{hint} The choices are: {', '.join(choices) or 'none'}."
-    )
+    listed = ", ".join(choices) or "none"
+    raise ValueError(f"{what} {name!r} is unknown.{hint} The choices are: {listed}.")
 
 
 def by_name(mapping: Any, names: Iterable[str], what: str) -> dict[str, Any]:

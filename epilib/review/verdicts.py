@@ -42,9 +42,8 @@ class CheckError(AssertionError):
 def _record(
     paper: Paper, kind: str, item: str, verdict: str, note: str, place: str
 ) -> dict[str, str]:
-    anchor = re.sub(
-        r"[^a-z0-9]+", "-", f"verdict {'values' * (kind == 'number')} {place}".lower()
-    ).strip("-")
+    label = f"verdict {'values' * (kind == 'number')} {place}".lower()
+    anchor = re.sub(r"[^a-z0-9]+", "-", label).strip("-")
     return dict(paper=paper.key, kind=kind, item=item, verdict=verdict, note=note, anchor=anchor)
 
 
@@ -60,9 +59,8 @@ def _card(paper: Paper, item: str, verdict: str, text: str, checks: Checks, more
         if not isinstance(holds, bool | np.bool_ | sp.logic.boolalg.BooleanAtom):
             raise TypeError(f"The check {claim!r} must be True or False, not {holds!r}.")
     if failed := tuple(claim for claim, holds in checks.items() if not holds):
-        error = CheckError(
-            "\n".join(f"{paper.key}, {item}: this check failed: {c}" for c in failed)
-        )
+        lines = (f"{paper.key}, {item}: this check failed: {check}" for check in failed)
+        error = CheckError("\n".join(lines))
         error.failed = failed
         raise error
     record = _record(paper, kind, item, verdict, text, item)
@@ -183,9 +181,8 @@ def _numbers(
         note = f"Printed {value.text}; {'; '.join(pairs)}. {more}".strip()
         records.append(_record(paper, "number", item, verdict, note, place))
         rows.append((item if several else value.quantity, value.text, *cells, verdict))
-    body = table(
-        ("Quantity" if several else found[0][0].where, "Printed", *header, "Verdict"), rows
-    )
+    corner = "Quantity" if several else found[0][0].where
+    body = table((corner, "Printed", *header, "Verdict"), rows)
     assumed = dict.fromkeys(_assumed(v.assuming) for v, _, _ in found if v.assuming)
     opening = f'<div class="numbers" id="{records[0]["anchor"]}">'
     return Markdown("\n\n".join([opening, body.text, *joint, *assumed, "</div>"]), records)

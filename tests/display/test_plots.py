@@ -1,9 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
 import sympy as sp
+from matplotlib.dates import date2num
+from scipy import stats
 
-from epilib import simulate
-from epilib.display import colour, plot_histogram, plot_paths
+from epilib import Flow, Model, Scenario, fit, incidence, poisson, simulate
+from epilib.display import colour, plot_fit, plot_histogram, plot_paths
 from tests.models import typed
 
 beta, sigma = sp.symbols("beta sigma")
@@ -19,6 +22,29 @@ def test_paths_are_drawn_in_their_colour_over_their_band(sis):
     )
     top = ax.collections[0].get_paths()[0].vertices[:, 1].max()
     assert top == pytest.approx(np.quantile(run["I"], 0.95, axis=0).max())
+
+
+@pytest.mark.parametrize("options", [{}, {"dt": 0.5}, {"scheme": "gillespie"}])
+def test_a_fit_is_drawn_with_its_dates_among_its_own_reports(options):
+    X = sp.Symbol("X")
+    laws = {"new": poisson(incidence("in")), "all": poisson(X)}
+    case = Scenario(
+        Model([X], [], [Flow(None, X, beta, name="in")], observed=laws), {beta: 50}, {X: 0}
+    )
+    days = ["1 Mar 2020", "2 Mar 2020", "4 Mar 2020"]
+    data = pd.DataFrame({"new": [50, 48, 102], "all": [51, None, 199]}, days)
+    options = options | {"origin": "2020-02-29", "unit": "day", "particles": 200, "starts": 1}
+    result = fit(case, data, {beta: (10, 200)}, seed=1, **options)
+    new, total = plot_fit(result, paths=3)
+    assert len(new.lines) == 4 and total.lines[-1].get_ydata().tolist() == [51, 199]
+    assert new.lines[-1].get_xydata()[:, 0].tolist() == date2num(pd.to_datetime(days)).tolist()
+    # Whole people double the variance. The 95% point of 400 draws has an error of 0.11 sd.
+    mean = 2 * result.estimates["beta"]
+    sd = (mean * (1 + ("scheme" in options))) ** 0.5
+    top = new.collections[0].get_paths()[0].vertices[:, 1].max()
+    assert top == pytest.approx(stats.norm.ppf(0.95, mean, sd), abs=0.5 * sd)
+    with pytest.raises(ValueError, match="one Axes for each of new, all"):
+        plot_fit(result, new)
 
 
 def test_a_cropped_histogram_keeps_its_true_height():

@@ -58,7 +58,7 @@ def linear():
 class Precise:
     """A large SIR epidemic without noise, whose Poisson reports fix its growth very closely."""
 
-    settings = {"dt": 0.5, "scheme": "euler", "particles": 400, "seed": 1, "starts": 1}
+    settings = {"dt": 0.5, "scheme": "euler", "seed": 1}
 
     def __init__(self, people):
         flows = [Flow(S, I, a * S * I, name="infection"), Flow(I, None, b * I)]

@@ -1,5 +1,6 @@
 import datetime
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -7,13 +8,17 @@ import pytest
 from scipy import stats
 from sympy import symbols
 
-from epilib import Flow, InferenceWarning, Model, Scenario, incidence, likelihood, poisson
+from epilib import Flow, InferenceWarning, Model, Scenario, fit, incidence, likelihood, poisson
 from epilib.inference.data import read_data
 
 X = symbols("X")
 MODEL = Model([X], [], [Flow(None, X, 3, name="in")], observed={"cases": poisson(incidence("in"))})
 DAYS = ["2024-03-22", "2024-03-29", "2024-04-12"]
 WEEKS = {"origin": "2024-03-15", "unit": "week"}
+
+
+def hours(day):
+    return pd.date_range(day, periods=5, freq="h", tz="Europe/London")
 
 
 def frame(cases=(3, None, 5), index=(1, 2, 4), **options):
@@ -37,7 +42,32 @@ def csv(text, **options):
         (frame().assign(week=[1, 2, 4], date=DAYS), {}),
         (frame()["cases"].rename(None), {}),
         (csv("week, cases \n1,3\n,\n2,\n4,5\n,\n", index_col=0), {}),
+        (frame().rename(columns=str.upper), {}),
         (frame(index=DAYS), WEEKS),
+        *(
+            (frame(index=pd.to_datetime(DAYS).strftime(form)), WEEKS)
+            for form in ("%d %b %Y", "%d/%m/%Y", "%m/%d/%Y", "%B %d, %Y", "%d.%m.%Y %H:%M")
+        ),
+        (
+            frame(index=["31st May 2024", "1st June 2024", "3rd Jun 2024"]),
+            {"origin": "30-MAY-2024", "unit": "day"},
+        ),
+        # Only the origin settles the order of day and month.
+        (frame(index=["1/4/2024", "2/4/2024", "4/4/2024"]), {"origin": "31/3/2024", "unit": "day"}),
+        (
+            frame(index=["2024-02-01", "2024-03-01", "2024-05-01"]),
+            {"origin": "2024-01-01", "unit": "MS"},
+        ),
+        # Hourly reports keep to real time when the clocks change, and others to the wall's.
+        *(
+            (frame(index=hours(day)[[1, 2, 4]]), {"origin": origin, "unit": "hour"})
+            for day in ("2024-03-31", "2024-10-27")
+            for origin in (day, hours(day)[0], hours(day)[0].tz_convert("UTC"))
+        ),
+        (
+            frame(index=hours("2024-03-31")[0] + pd.to_timedelta([11, 23, 47], "h")),
+            {"origin": "2024-03-31", "unit": "12 hours"},
+        ),
         (frame(index=pd.to_datetime(DAYS)), WEEKS | {"unit": pd.Timedelta(days=7)}),
         (frame(index=list(map(datetime.date.fromisoformat, DAYS))), WEEKS | {"unit": "7 days"}),
         # Summer time starts on the last day of March.
@@ -92,7 +122,10 @@ def test_tables_as_people_have_them(table, options):
         (frame(index=["2024-01", "2024-02", "2024-04"]), WEEKS, "'2024-01', which is not a date"),
         (frame(index=["2024-W01", "2024-W02", "2024-W04"]), WEEKS, "W01', which is not a date"),
         (frame(index=DAYS), WEEKS | {"unit": "m"}, "unit must be .*, not 'm'"),
-        (frame().rename(columns={"cases": "Cases"}), {}, "Did you mean 'Cases'"),
+        (frame(index=DAYS), WEEKS | {"unit": "3MS"}, "unit must be .*, not '3MS'"),
+        (frame().rename(columns={"cases": "case"}), {}, "Did you mean 'case'"),
+        (frame(index=["14/03/2024", "03/15/2024", "16/03/2024"]), WEEKS, "'03/15/2024', which"),
+        (frame(index=["22/03/24", "29/03/24", "12/04/24"]), WEEKS, "'22/03/24', which is not"),
         (pd.concat([frame()] * 2, axis=1), {}, "two columns named 'cases'"),
         (frame(index=DAYS), {}, "indexed by dates, such as 2024-03-22. Give the date"),
         (frame(index=DAYS), WEEKS | {"origin": "2024-03-16"}, r"row 2024-03-22 \(t = 0.857.* off"),
@@ -100,7 +133,7 @@ def test_tables_as_people_have_them(table, options):
         (frame(index=DAYS), WEEKS | {"unit": "7"}, "unit must be"),
         (frame(index=DAYS), WEEKS | {"unit": "month"}, "not a whole number of months"),
         (
-            frame(index=["01/02/2024", "08/02/2024", "15/02/2024"]),
+            frame(index=["01/02/2024", "08/02/2024", "12/02/2024"]),
             WEEKS,
             "'01/02/2024', which is not",
         ),
@@ -120,6 +153,34 @@ def test_a_first_report_that_would_cover_centuries_is_told():
         likelihood(case, frame(index=years), 1, 10)
     mended = likelihood(case, frame([None, 3, None, 5], [1947, *years]), 1, 10)
     assert mended.value == pytest.approx(stats.poisson.logpmf([3, 5], 3).sum())
+
+
+def test_a_first_report_after_a_few_silent_intervals_is_told():
+    with pytest.warns(InferenceWarning, match="row 7 covers all the time .* put an empty row"):
+        read_data(frame([3, 4, 2], [7, 8, 9]), MODEL)
+
+
+def advised(table, model, pattern):
+    """Return the table that the code in a warning makes."""
+    with pytest.warns(InferenceWarning) as told:
+        read_data(table, model)
+    return eval(re.search(pattern, str(told[0].message))[1], {"data": table})
+
+
+def test_default_row_numbers_are_told_with_both_mends():
+    model, table = Model([X], observed={"cases": poisson(X)}), pd.DataFrame({"cases": [3, 1, 5]})
+    assert read_data(advised(table, model, "use (.*);"), model).times.tolist() == [1, 2, 3]
+    assert read_data(advised(table, model, "if not, (.*).$"), model).times.tolist() == [0, 1, 2]
+
+
+def test_weekly_totals_beside_daily_ones_are_told_with_a_mend_that_works():
+    rho, days = symbols("rho"), np.arange(1, 31)
+    observed = {"cases": poisson(incidence("in")), "deaths": poisson(rho * incidence("in"))}
+    model = Model([X], [], [Flow(None, X, 100, name="in")], observed=observed)
+    table = pd.DataFrame({"cases": 100, "deaths": np.where(days % 7, np.nan, 70)}, days)
+    mended = advised(table, model, "join the rows: (.*).$")
+    result = fit(Scenario(model, {rho: 0.5}, {X: 0}), mended, {rho: (0, 1)}, seed=1)
+    assert result.estimates["rho"] == pytest.approx(0.1, rel=1e-3)
 
 
 def test_a_model_must_observe_something(sis):

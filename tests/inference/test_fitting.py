@@ -1,4 +1,5 @@
 import pickle
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -24,7 +25,6 @@ from epilib import (
     poisson,
     simulate,
 )
-from epilib.inference.evaluation import evaluate
 
 S, I, R, X, beta, gamma, rho, sigma = symbols("S I R X beta gamma rho sigma")
 
@@ -109,43 +109,61 @@ def test_a_bound_is_told_but_a_wide_range_is_not_one(linear):
     assert not fit(linear.case, linear.data, {"sigma": (0, 1000)}, **options).on_bound
 
 
-def test_a_fit_cut_short_has_not_settled(linear):
-    start = linear.case.replace(a=4)
-    with pytest.warns(InferenceWarning, match="not settled: its log-likelihood still rose"):
-        result = fit(start, linear.data, {"a": (-5, 5)}, 0.1, 500, 1, starts=1, iterations=2)
+def test_a_fit_cut_short_settles_with_more_iterations(linear):
+    def run(case, iterations):
+        return fit(case, linear.data, {"a": (-5, 5)}, 0.1, 500, 1, starts=1, iterations=iterations)
+
+    with pytest.warns(InferenceWarning, match="not settled: .* still rose.* with more iterations"):
+        result = run(linear.case.replace(a=4), 2)
     assert not result.settled and "not settled" in result._repr_markdown_()
+    assert run(result.scenario, 25).settled
+
+
+def slip_to(end, monkeypatch):
+    def slipping(search, start, seed, watch):
+        # It finds the top, near a = 1.2, and then slides off it.
+        path = [start] + [[search.box["a"].place(a)] for a in np.linspace(1.2, end, 6)]
+        return np.array(path), np.zeros(len(path)), np.array(path[1])
+
+    monkeypatch.setattr("epilib.inference.searches.Search._iterated_filtering", slipping)
 
 
 def test_a_fit_that_loses_ground_at_its_end_has_not_settled(linear, monkeypatch):
-    def slipping(search, start, seed, watch):
-        problem, scenario, box, walks = search
-        # From a poor start it finds the top, near a = 1.2, and then slides off it.
-        path = [start] + [[box["a"].place(a)] for a in np.linspace(1.2, 2.2, len(walks))]
-        end = evaluate(problem, scenario.replace(a=2.2), seed, watch)
-        return np.array(path), np.zeros(len(path)), end
-
-    monkeypatch.setattr("epilib.inference.iteration.Search.run", slipping)
+    slip_to(2.2, monkeypatch)
     start = linear.case.replace(a=4)
     with pytest.warns(InferenceWarning, match="not settled: its log-likelihood still fell by"):
         fit(start, linear.data, {"a": (-5, 5)}, 0.1, 500, 1, starts=1, iterations=6)
 
 
-def test_a_fit_that_ends_below_its_start_has_not_settled(precise):
-    sir = precise(30_000)
-    truth = sir.case.replace(a=0.5, b=0.2, tau=0.3)
+def test_no_fit_ends_below_its_start(linear, monkeypatch):
+    slip_to(3, monkeypatch)
     with pytest.warns(InferenceWarning, match="below the given scenario"):
-        assert not fit(truth, sir.data, sir.bounds, iterations=1, **sir.settings).settled
+        result = fit(linear.case, linear.data, {"a": (-5, 5)}, 0.1, 500, 1, starts=1, iterations=6)
+    assert not result.settled and result.estimates["a"] == pytest.approx(1)
+    assert result.likelihood.agrees(linear.exact())
 
 
-def test_starts_that_disagree_have_not_settled(monkeypatch):
-    # The data fit best at beta = 1, and equally badly nearly everywhere else. A search that walked
-    # might chance on that spot, so these stay where they start.
-    monkeypatch.setattr("epilib.inference.fitting.cooling", np.zeros)
-    mean = Min(abs(beta - 1), 5)
-    case = Scenario(Model([X], observed={"y": normal(mean, 1)}), {beta: 1}, {X: 0})
-    data = pd.DataFrame({"y": [0.0] * 3}, [1, 2, 3])
-    with pytest.warns(InferenceWarning, match="no other start came within 37.5"):
-        assert not fit(case, data, {beta: (-1e6, 1e6)}, 1, 20, 1, starts=2, iterations=12).settled
+def test_a_noisy_likelihood_settles_with_more_particles(linear):
+    def run(case, particles):
+        return fit(case, linear.data, {"a": (-5, 5)}, 0.1, particles, 1, starts=2, iterations=25)
+
+    with pytest.warns(InferenceWarning) as told:
+        result = run(linear.case.replace(tau=0.15), 3)
+    assert not result.settled
+    assert any(re.search("too noisy.*many more particles", str(each.message)) for each in told)
+    assert run(result.scenario, 1500).settled
+
+
+def test_starts_that_disagree_settle_with_more_of_them():
+    # The data fit best at beta = 1. Past 4 there is a lesser peak, which draws most of the range.
+    mean = Min(abs(beta - 1), 3 + abs(beta - 70) / 1000)
+    case = Scenario(Model([X], observed={"y": normal(mean, 1)}), {beta: 1.5}, {X: 0})
+    data, bounds = pd.DataFrame({"y": [0.0] * 3}, [1, 2, 3]), {beta: (-100, 100)}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("epilib.inference.fitting.latin_hypercube", lambda *_: np.array([[0.9]]))
+        with pytest.warns(InferenceWarning, match="no other start came within 13.5.* more starts"):
+            result = fit(case, data, bounds, seed=1, starts=2)
+    assert not result.settled and fit(result.scenario, data, bounds, seed=1, starts=100).settled
 
 
 @pytest.mark.parametrize(
@@ -175,7 +193,8 @@ def test_it_climbs_consetts_ridge_from_a_poor_start():
 
 
 def test_a_step_chosen_for_a_tame_start_is_told():
-    model = Model([X], [], [Flow(X, None, gamma * X)], observed={"y": normal(X, X / 10)})
+    flows, noise = [Flow(X, None, gamma * X)], [{X: X / 100}]
+    model = Model([X], [], flows, noise, observed={"y": normal(X, X / 2)})
     times = np.arange(1, 6)
     data = pd.DataFrame({"y": np.exp(-4.0 * times)}, times)
     with pytest.warns(StepWarning, match="was chosen for the start"):

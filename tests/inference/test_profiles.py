@@ -1,8 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import stats
 from scipy.optimize import brentq, minimize_scalar
+from sympy import exp, symbols
 
-from epilib import InferenceWarning, fit, profile
+from epilib import InferenceWarning, Model, Scenario, StepWarning, fit, normal, profile
 from epilib.inference.profiles import crossings
 
 
@@ -26,23 +29,34 @@ def test_the_interval_is_kalmans(linear, result):
     assert linear.exact(a=5, b=result.estimates["b"]) < table["log-likelihood"].iloc[-1] - 5
 
 
-def test_a_narrow_ridge_is_climbed_to_its_top(precise):
-    sir = precise(30_000)
-    result = fit(sir.case, sir.data, sir.bounds, **sir.settings)
+@pytest.mark.parametrize("people", [30_000, 10**8])
+def test_a_narrow_ridge_is_climbed_to_its_top(precise, people):
+    sir = precise(people)
+    with pytest.warns(StepWarning, match="away from its equations"):
+        result = fit(sir.case, sir.data, sir.bounds, **sir.settings)
     top = minimize_scalar(lambda b: -sir.profile(b), (0.19, 0.21))
-    assert result.likelihood.value == pytest.approx(-top.fun, abs=0.1)
+    assert result.settled and result.likelihood.value == pytest.approx(-top.fun, abs=0.01)
     ends = [brentq(lambda b: sir.profile(b) + top.fun + 1.92, top.x, far) for far in (0.1, 0.3)]
-    found = profile(result, "b", [0.15, 0.18, 0.22, 0.26], seed=1)
-    assert found.interval == pytest.approx(ends, abs=0.05 * (ends[1] - ends[0]))
+    values = top.x + np.ptp(ends) * np.array([-1, -0.4, 0.4, 1])
+    found = profile(result, "b", values, seed=1)
+    assert found.interval == pytest.approx(ends, abs=0.05 * np.ptp(ends))
+    assert [*map(float, found.likelihoods)] == pytest.approx([*map(sir.profile, values)], abs=0.01)
 
 
-def test_a_ridge_too_narrow_for_the_walk_is_told(precise):
-    sir = precise(10**8)
-    with pytest.warns(InferenceWarning, match="has not settled"):
-        result = fit(sir.case, sir.data, sir.bounds, **sir.settings | {"starts": 3})
-    with pytest.warns(InferenceWarning) as told:
-        profile(result, "b", np.linspace(0.198, 0.203, 6), seed=1)
-    assert any("The profile was still climbing at b = " in str(each.message) for each in told)
+@pytest.mark.parametrize("noise", [(), [{"X": 0.01}]])
+def test_a_neighbours_values_rescue_a_point(noise):
+    # The best b follows a along a trench that is too narrow to be found from far off.
+    X, a, b = symbols("X a b")
+    laws = {"y": normal(10 * exp(-((b - a) ** 2) * 8) + X, 1), "z": normal(a, 3)}
+    case = Scenario(Model([X], noise=noise, signed=[X], observed=laws), {a: 0, b: 0}, {X: 0})
+    data = pd.DataFrame({"y": [10.0], "z": [0.0]}, [1])
+    options = {"dt": 1, "particles": 20, "seed": 1, "starts": 1, "iterations": 20}
+    result = fit(case, data, {a: (-9, 9), b: (-1, 9)}, **options)
+    values = np.r_[-0.5, np.arange(0.25, 7, 0.25)]
+    with pytest.warns(InferenceWarning):
+        found = profile(result, a, values, seed=1)
+    exact = stats.norm.logpdf(0) + stats.norm.logpdf(values, 0, 3)
+    assert (np.array([*map(float, found.likelihoods)]) > exact - (8 if noise else 0.01)).all()
 
 
 def test_an_end_that_is_not_reached_is_infinite(result):

@@ -7,6 +7,8 @@ from epilib import (
     Flow,
     Model,
     Scenario,
+    binomial,
+    fluctuate,
     incidence,
     negative_binomial,
     normal,
@@ -25,11 +27,20 @@ def run(paths, **observed):
 
 def test_reports_have_their_laws_moments():
     laws = {"a": poisson(X), "b": negative_binomial(incidence("in"), 2), "c": normal(-t, X)}
+    laws["d"] = binomial(X / 2, 0.4)
     reports = observe(run(4000, **laws), seed=1, path=None).xs(4, level="t")
-    for name, mean, variance in (("a", 13, 13), ("b", 6, 24), ("c", -4, 169)):
+    for name, mean, variance in (("a", 13, 13), ("b", 6, 24), ("c", -4, 169), ("d", 2.6, 1.6)):
         assert Estimate.of(reports[name]).agrees(mean)
         assert Estimate.of((reports[name] - mean) ** 2).agrees(variance)
-    assert np.abs(np.corrcoef(reports.T) - np.eye(3)).max() < 4 / 4000**0.5
+    assert np.abs(np.corrcoef(reports.T) - np.eye(4)).max() < 4 / 4000**0.5
+
+
+def test_a_parameter_that_is_only_observed_may_fluctuate():
+    rho = symbols("rho")
+    model = Model([X], noise=[fluctuate(rho, 0.1, 1)], observed={"y": normal(rho * X, 1e-9)})
+    paths = simulate(Scenario(model, {rho: 0.5}, {X: 100}), 20, paths=2000, seed=1, save_every=10)
+    assert np.allclose(observe(paths, 1)["y"], 100 * paths["rho"][0, 1:])
+    assert Estimate.of((paths["rho"][:, -1] - 0.5) ** 2).agrees(0.01)
 
 
 def test_one_path_is_a_part_of_all():

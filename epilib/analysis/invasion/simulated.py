@@ -18,13 +18,7 @@ from epilib.analysis.linearisation import (
     regime_rates,
     subsystem,
 )
-from epilib.analysis.matrices import (
-    moves_and_totals,
-    slopes,
-    state_function,
-    with_jumps,
-    zero_if_undefined,
-)
+from epilib.analysis.matrices import moves_and_totals, slopes, state_function, with_jumps
 from epilib.analysis.timing import Season
 from epilib.engine import DomainError, Estimate
 from epilib.engine.grid import Grid
@@ -33,6 +27,7 @@ from epilib.engine.progress import progress
 from epilib.engine.schemes import Positive
 from epilib.model import Model, Scenario
 from epilib.model.scenario import scenario_from, start_of
+from epilib.model.symbols import zero_if_undefined
 
 
 @dataclass(frozen=True)
@@ -112,9 +107,7 @@ def require_finite_variance(system: Scenario, season: Season, others: Part) -> N
     """Refuse if the growth rate has infinite variance, for then its error would be too small."""
     model = system.model
     population = set(model.states) - {*model.infected, *model.drivers, season.clock}
-    swollen = (
-        {s: swell * (system.initial[s.name] or 1) for s in population} for swell in (1e8, 1e12)
-    )
+    swollen = ({s: by * (system.initial[s.name] or 1) for s in population} for by in (1e8, 1e12))
     (near, outer), (far, _) = (linear_parts(system, at) for at in swollen)
     # The growth rate scales like this power of the uninfected compartments: 1 for beta S I.
     gain = far.fastest / near.fastest if near.fastest and far.fastest else 1
@@ -145,11 +138,9 @@ def require_tame_rates(system: Scenario, others: Part) -> None:
             continue
         # Five and ten standard deviations out, on either side.
         places = x[i] + np.arange(-10, 11, 5) * np.sqrt(noise[i] @ noise[i] / (2 * pull))
-        logs = np.log(
-            [pull + linear_parts(system, {model.states[i]: p})[0].fastest for p in places]
-        )
+        rates = [pull + linear_parts(system, {model.states[i]: p})[0].fastest for p in places]
         # The variance is finite only if the log of the rate bends half as much as the density's.
-        if np.diff(logs, 2)[::2].max() > 5**2 / 2:
+        if np.diff(np.log(rates), 2)[::2].max() > 5**2 / 2:
             raise AnalysisError(_EXCURSIONS.format(model.names[i]))
 
 
@@ -342,9 +333,8 @@ def simulated_rate(
     while True:
         burn = int(np.ceil(12 / (slowest * dt * _LEG)))
         try:
-            rate, bias, trend = _attempt(
-                _Plan(system, start, dt, seed, period, pieces), burn, tolerance
-            )
+            plan = _Plan(system, start, dt, seed, period, pieces)
+            rate, bias, trend = _attempt(plan, burn, tolerance)
         except DomainError as error:
             if pieces == 16:
                 raise AnalysisError(

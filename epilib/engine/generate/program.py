@@ -131,9 +131,8 @@ def in_slots(model: Model, expr: Any, letter: str = "x") -> Any:
 def rough(model: Model) -> list[int]:
     """Return the compartments at whose zero Milstein's term is undefined, as under a root."""
     roots = [power.base for power in model.diffusion.atoms(sp.Pow) if not power.exp.is_Integer]
-    return [
-        i for i, s in enumerate(model.states) if sp.Tuple(*roots).has(s) and s not in model.drivers
-    ]
+    under = sp.Tuple(*roots).free_symbols - set(model.drivers)
+    return [i for i, state in enumerate(model.states) if state in under]
 
 
 @lru_cache(maxsize=256)
