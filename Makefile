@@ -11,7 +11,7 @@ BIN := .venv/bin
 
 # The tests whose answers come from a search, a root or an optimiser.
 SEARCHES := tests/analysis tests/review tests/papers tests/test_properties.py \
-	tests/inference/test_fitting.py tests/inference/test_profiles.py
+	tests/inference/test_deterministic.py tests/inference/test_fitting.py tests/inference/test_profiles.py
 PYTEST := $(BIN)/pytest -n 2 --dist loadscope
 
 .PHONY: book test check generic shake lint lab serve refresh bench clean

@@ -1,5 +1,6 @@
 """The solution of the model without its noise."""
 
+import threading
 import warnings
 from collections.abc import Callable
 from functools import lru_cache, partial
@@ -148,6 +149,8 @@ class Switches:
 
 # The absolute tolerance of a state that is followed in relative terms, and where cases are lost.
 _LEAST, _LOST = 1e-300, 1e-285
+# Older SciPy has one LSODA for all threads.
+_SOLVING = threading.RLock()
 
 
 class Solution:
@@ -184,7 +187,7 @@ class Solution:
         self.values, self.filled = np.empty((len(start), len(times))), 0
         self.trace = [(0.0, self.x)]
         self.lost: int | None = None
-        with np.errstate(all="ignore"), warnings.catch_warnings():
+        with _SOLVING, np.errstate(all="ignore"), warnings.catch_warnings():
             # LSODA warns before it fails, and its failure is handled here.
             warnings.filterwarnings("ignore", "lsoda")
             self.switches, stop = Switches(scenario, drift, self.x), times[-1]

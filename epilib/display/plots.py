@@ -167,10 +167,11 @@ def plot_fit(result: Fit, ax: Any = None, *, paths: int = 20, seed: int = 0) -> 
         seen, tint = ~np.isnan(data.reports[name]), colour("I")
         x, band = (data.times if data.dates is None else data.dates)[seen], reports[seen]
         with rc_context({"date.converter": "concise"}):
-            limits = np.nanquantile(band, [0.05, 0.95], axis=1)
-            panel.fill_between(x, *limits, color=tint, alpha=0.2, lw=0, label="90% of simulated")
+            low, median, high = np.nanquantile(band, [0.05, 0.5, 0.95], axis=1)
+            panel.fill_between(x, low, high, color=tint, alpha=0.2, lw=0, label="90% of simulated")
         panel.plot(x, band[:, :paths], color=tint, alpha=0.3, lw=0.7)
-        panel.plot(x, data.reports[name][seen], "o", color=INK, ms=4, label="data")
+        panel.plot(x, median, color=tint, label="their median")
+        panel.plot(x, data.reports[name][seen], "o", color=INK, ms=4, label="data", clip_on=False)
         panel.set(ylabel=plain_text(name))
     axes[-1].set(xlabel="time $t$" * (data.dates is None))
     if ax is None:

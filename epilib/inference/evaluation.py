@@ -189,7 +189,11 @@ def pooled(problem: Problem, scenario: Scenario, passes: list[Pass], seed: int) 
 def evaluate(problem: Problem, scenario: Scenario, seed: int, watch: np.ndarray) -> Likelihood:
     """Estimate a log-likelihood on this thread, and keep its doubts for the caller to tell."""
     seeds = seeds_from(seed, REPLICATES if problem.random else 1)
-    passes = [filter_once(problem, scenario, each, watch) for each in seeds]
+    # Values at which equations blow up are merely impossible ones, for a fit to leave behind.
+    zero = np.zeros((len(problem.steps), len(scenario.initial)))
+    passes = [Pass(zero[:, 0] - np.inf, zero[:, 0], zero, zero[:, 0], zero[:, 0])]
+    with suppress(*() if problem.random else (AnalysisError, DomainError)):
+        passes = [filter_once(problem, scenario, each, watch) for each in seeds]
     return pooled(problem, scenario, passes * (REPLICATES // len(seeds)), seed)
 
 

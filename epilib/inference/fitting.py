@@ -197,8 +197,8 @@ def fit(
     checks = [partial(evaluate, problem, search.at(place), last) for place in trials]
     found, earlier, given, *edges = problem.run(checks, REPLICATES, threads, executor)
     best, fitted = (given, scenario) if given > found else (found, search.at(top))
-    close = np.array([not falls_short(edge, best, _MATTERS / 4) for edge in edges], bool)
-    on_bound = tuple(list(box)[i] for i in near[close])
+    close = [e.value > -np.inf and not falls_short(e, best, _MATTERS / 4) for e in edges]
+    on_bound = tuple(list(box)[i] for i in near[np.array(close, bool)])
     objections = dict(_objections(found, earlier, given, list(ends)))
 
     for each in best._doubts:

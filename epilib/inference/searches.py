@@ -88,7 +88,7 @@ class Search(NamedTuple):
             # A plateau, or a time that steps round, has no slope. So look further along each axis.
             for place in ((top := min(tried)).place + moves).clip(0, 1):
                 residuals(place + 1)
-            if highest := min(tried).loss > top.loss - 0.01:
+            if highest := min(tried).loss > top.loss * (1 - 1e-9) - 0.01:
                 break
         # An iteration is one value and its slopes.
         record, best = [*accumulate(tried, min)][:: len(start) + 1], min(tried)
@@ -114,8 +114,9 @@ class Search(NamedTuple):
                 places[i] = _reflected(places[i] + move)
             return {name: box[name].value(places[i]) for name, i in varied.items()}
 
-        # A parameter walks a pace of its range in the first pass, and a fiftieth in the last.
-        for reach in 0.02 ** np.linspace(0, 1, iterations) ** 2:
+        # Most passes have the long walks, in paces, that strong noise needs. The last ones fall to
+        # a thousandth, because large counts with weak noise fix a rate that closely.
+        for reach in 0.001 ** np.linspace(0, 1, iterations) ** 2:
             steps = reach * paces * (3 / len(problem.steps)) ** 0.5
             # An initial value acts at time 0 alone, so it takes its whole walk there.
             places += (reach * paces * initial)[:, None] * random.standard_normal(places.shape)

@@ -112,9 +112,7 @@ def _without_switched(model: Model, given: Any) -> Any:
     if not (switched and isinstance(given, Mapping)):
         return given
     for name in sorted(switched & set(map(str, given))):
-        warn(
-            f"{name} takes its values from switch, so the one given here is not used.", UserWarning
-        )
+        warn(f"{name} takes its values from switch, so the one given is not used.", UserWarning)
     return {key: value for key, value in given.items() if str(key) not in switched}
 
 

@@ -36,7 +36,7 @@ def test_a_fit_is_drawn_with_its_dates_among_its_own_reports(options):
     options = options | {"origin": "2020-02-29", "unit": "day", "particles": 200, "starts": 1}
     result = fit(case, data, {beta: (10, 200)}, seed=1, **options)
     new, total = plot_fit(result, paths=3)
-    assert len(new.lines) == 4 and total.lines[-1].get_ydata().tolist() == [51, 199]
+    assert len(new.lines) == 5 and total.lines[-1].get_ydata().tolist() == [51, 199]
     assert new.lines[-1].get_xydata()[:, 0].tolist() == date2num(pd.to_datetime(days)).tolist()
     # Whole people double the variance. The 95% point of 400 draws has an error of 0.11 sd.
     mean = 2 * result.estimates["beta"]

@@ -1,5 +1,8 @@
 """A process without randomness, against SciPy's own solver, densities and optimiser."""
 
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -136,3 +139,16 @@ def test_what_cannot_be_is_told():
     drained = Model([S], [], [Flow(S, None, 1)], observed={"B": normal(S, 1)})
     with pytest.raises(DomainError, match="drains 'S' below zero"):
         likelihood(Scenario(drained, {}, {S: 5}), DATA)
+
+
+@pytest.mark.parametrize("dt", [None, 0.01])
+def test_values_that_blow_up_are_left_behind_on_any_executor(dt):
+    model = Model([S], [], [Flow(None, S, k * S**2)], observed={"B": normal(S, 0.1)})
+    data = pd.Series(1 / (1 - 0.1 * np.arange(1, 4)), [1, 2, 3])
+    with ThreadPoolExecutor(2) as pool, warnings.catch_warnings():
+        # Whether a second start finds its way out is a matter of chance.
+        warnings.filterwarnings("ignore", "The fit has not settled: no other start")
+        found = fit(
+            Scenario(model, {k: 0.5}, {S: 1}), data, {k: (0.01, 9)}, dt, executor=pool, seed=1
+        )
+    assert found.estimates["k"] == pytest.approx(0.1, rel=0.01)

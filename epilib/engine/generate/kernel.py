@@ -214,9 +214,7 @@ def gillespie_source(model: Model, shape: Shape) -> str:
     """
     step, n, flows = program(model, "people"), len(model.states), moves(model)
     rates = [*step.rates, *(in_slots(model, jump.rate) for jump in model.jumps)]
-    changes = [
-        [sp.S(ends[1:].count(i) - (i == ends[SOURCE])) for i in range(n)] for _, ends in flows
-    ]
+    changes = [[sp.S(at[1:].count(i) - (i == at[SOURCE])) for i in range(n)] for _, at in flows]
     changes += _changes(model)
     body, margins = _assign([*step.shared, *((f"r{k}", r) for k, r in enumerate(rates))]), ["1.0"]
     for k, (flow, ends) in enumerate(flows):

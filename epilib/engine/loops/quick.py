@@ -31,9 +31,7 @@ def _polynomial(b: Any, x: Any, coefficients: list[float]) -> Any:
     """Sum in pairs, by Estrin's scheme, so that no operation waits long for another."""
     terms = list(map(_REAL, coefficients))
     while len(terms) > 1:
-        pairs = [
-            _fused(b, high, x, low) for low, high in zip(terms[::2], terms[1::2], strict=False)
-        ]
+        pairs = [_fused(b, terms[k + 1], x, terms[k]) for k in range(0, len(terms) - 1, 2)]
         terms, x = pairs + terms[2 * len(pairs) :], b.fmul(x, x)
     return terms[0]
 
