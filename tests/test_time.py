@@ -59,10 +59,16 @@ def test_a_given_step_that_skips_it_is_told_with_one_that_would_do():
 
 
 def test_a_misplaced_start_is_told_though_half_the_step_misplaces_it_alike():
-    late = typed("S>V S*Heaviside(t - 4244)/500", dict(S=1000, V=0), time="t")
-    with pytest.warns(StepWarning, match="the mean of 'V'"):
+    late = typed(f"S>V S*{window(4263.5, 4552.8)}/1500", dict(S=1000, V=0), time="t")
+    with pytest.warns(StepWarning, match="too coarse"):
         found = simulate(late, 7300, 91.25, save_every=730)["V"][0, 6]
-    assert found < 0.8 * 1000 * (1 - np.exp(-(4380 - 4244) / 500))
+    assert found < 0.85 * 1000 * (1 - np.exp(-(4380 - 4263.5) / 1500))
+
+
+def test_a_chosen_step_serves_a_saved_time_at_the_edge_of_a_window():
+    case = typed(f"S>V S*{window(71.036, 139.28)}/46", dict(S=1000, V=0), time="t")
+    found = simulate(case, 730, save_every=73)["V"][0, 1]
+    assert found == pytest.approx(1000 * (1 - np.exp(-(73 - 71.036) / 46)), rel=0.025)
 
 
 def test_a_window_too_short_to_resolve_is_refused_with_its_place():

@@ -143,6 +143,8 @@ def horizon_of(
     features = timeline(scenario).features(0.0, t_end)
     spans += [features.shortest / 4] * (features.shortest < spacing / 2)
     marks = features.marks[:: 1 + len(features.marks) // 300]
+    # The saved time after a break may have caught only the edge of a window.
+    marks = np.append(marks, np.ceil(marks / first) * first)
     flows = watch.get("flows") and tallies(model)
     variances = bool(watch.get("variances") and model.noise)
     if not (flows or variances or len(marks) or features.crowded):
@@ -245,15 +247,20 @@ def chosen_step(horizon: Horizon, unit: float) -> float:
             f"which is too short to resolve in a run to t = {t_end:g}. Shorten t_end, simulate "
             "that stretch apart, or give a dt yourself."
         )
-    if len(features.breaks) and horizon.scheme.moment:
+    asked, broken = horizon, len(features.breaks)
+    if broken and horizon.scheme.moment:
         # Heun's scheme has order 1 at a break, which its twins may hide by chance.
         horizon, plain = (replace(each, scheme=Positive) for each in (horizon, plain))
     dt = round_step_within(t_end / steps_needed(plain), unit)
     if dt > horizon.detail or not _enough(horizon, round(t_end / dt), 2 * _AIM, _CHOOSING):
         dt = round_step_within(min(dt, t_end / steps_needed(horizon)), unit)
-    while distorted(features, horizon.scheme, dt, 2 * _AIM):
+    while True:
+        # Where a step cuts a break is a matter of luck, so that very step is tried, if cheap.
+        trial = asked.trial(steps := round(t_end / dt), NOISE_FREE, steps, ratio=16)
+        cut = broken and steps < 2**18 and trial.means(asked.watched, _CHOOSING.matters).error(0)
+        if not (2 * _AIM < cut < math.inf or distorted(features, asked.scheme, dt, 2 * _AIM)):
+            return dt
         dt = round_step_within(dt / 2, unit)
-    return dt
 
 
 def _harm(horizon: Horizon, steps: int, needed: float) -> list[str]:

@@ -88,9 +88,7 @@ def _step(model: Model, timed: bool, whole: bool) -> str:
         smooth = "&&".join(["milstein", *(f"x{i}>0" for i in rough(model))])
         new = [f"{smooth}?{new[i]}:x{i}+{_print(step.fallback[i])}" for i in range(n)]
     tests = [f"y{i}{'>=0' if model.bounded[i] else '>-Infinity'}&&y{i}<Infinity" for i in range(n)]
-    tests += [
-        f"{_print(size)}>=limit*{_print(spread)}" for spread, size in step.risk if spread != 0
-    ]
+    tests += [f"{_print(size)}>=limit*{_print(sd)}" for sd, size in step.risk if sd != 0]
     setup = _unpack("p", len(model.parameters) + len(model.clock))
     setup += _declare([*step.constants, ("limit", "caution*Math.sqrt(h)")])
     return (

@@ -44,19 +44,28 @@ def test_a_narrow_ridge_is_climbed_to_its_top(precise, people):
 
 
 @pytest.mark.parametrize("noise", [(), [{"X": 0.01}]])
-def test_a_neighbours_values_rescue_a_point(noise):
+def test_a_neighbours_values_rescue_a_point(noise, monkeypatch):
     # The best b follows a along a trench that is too narrow to be found from far off.
     X, a, b = symbols("X a b")
     laws = {"y": normal(10 * exp(-((b - a) ** 2) * 8) + X, 1), "z": normal(a, 3)}
     case = Scenario(Model([X], noise=noise, signed=[X], observed=laws), {a: 0, b: 0}, {X: 0})
     data = pd.DataFrame({"y": [10.0], "z": [0.0]}, [1])
     options = {"dt": 1, "particles": 20, "seed": 1, "starts": 1, "iterations": 20}
+
+    def short_sighted(search, start, seed, watch):
+        at = search.at(start)
+        found = at.replace(b=at.parameters["a"]) if abs(at.evaluate(a - b)) < 0.6 else at
+        places = np.array([start, *[search.box.place(found)] * search.iterations])
+        return places, np.zeros(len(places)), places[-1]
+
+    # Whether walking particles stumble on the trench is luck, so this search stands in for them.
+    monkeypatch.setattr("epilib.inference.searches.Search._iterated_filtering", short_sighted)
     result = fit(case, data, {a: (-9, 9), b: (-1, 9)}, **options)
     values = np.r_[-0.5, np.arange(0.25, 7, 0.25)]
     with pytest.warns(InferenceWarning):
         found = profile(result, a, values, seed=1)
     exact = stats.norm.logpdf(0) + stats.norm.logpdf(values, 0, 3)
-    assert (np.array([*map(float, found.likelihoods)]) > exact - (8 if noise else 0.01)).all()
+    assert (np.array([*map(float, found.likelihoods)]) > exact - 0.01).all()
 
 
 def test_an_end_that_is_not_reached_is_infinite(result):
