@@ -22,7 +22,7 @@ from epilib.model.counts import counted, rounded
 from epilib.model.expansion import driven, driver_of, expanded, tallied, tallies, with_varied
 from epilib.model.messages import warn
 from epilib.model.scenario import require_reach, require_scenario, start_of
-from epilib.model.symbols import whole
+from epilib.model.symbols import numeric_formulas, whole
 
 # The least number of times that Gillespie's method saves, unless it is told which.
 _SAVES = 200
@@ -108,14 +108,14 @@ class Job:
         if not (formulas := driven(model)):
             return values[:, : len(model.states)]
         t = self.grid.times()
-        # A parameter that is only observed is no part of the system.
-        at = dict[Any, Any](self.scenario.parameters)
-        at |= {name: series(t) for name, series in self.scenario.series.items()}
-        at |= {driver: values[:, system.index(driver)] for driver in system.drivers}
-        at |= dict.fromkeys(system.clock, t)
+        # These come from the scenario, since the system lacks a parameter that is only observed.
+        at = {n: v(t) if callable(v) else v for n, v in self.scenario.parameters.items()}
+        at |= {driver.name: values[:, system.index(driver)] for driver in system.drivers}
+        at |= {time.name: t for time in model.clock}
         # Gillespie's method leaves out a fluctuation that has no spread.
-        still = {driver_of(f): 0 for f in model.fluctuations if driver_of(f) not in at}
-        found = (self.system.evaluate(sp.S(f.xreplace(still)), at) for f in formulas.values())
+        at = {driver_of(f).name: 0.0 for f in model.fluctuations} | at
+        needed, function = numeric_formulas(sp.Tuple(*formulas.values()))
+        found = function(*(np.asarray(at[name]) for name in needed))
         shown = np.stack([np.broadcast_to(path, (len(values), len(t))) for path in found], axis=1)
         return np.concatenate([values[:, : len(model.states)], shown], axis=1)
 

@@ -43,6 +43,13 @@ def test_a_parameter_that_is_only_observed_may_fluctuate():
     assert Estimate.of((paths["rho"][:, -1] - 0.5) ** 2).agrees(0.01)
 
 
+def test_a_noise_that_is_switched_off_leaves_its_parameter_constant():
+    rho, sd = symbols("rho sd")
+    model = Model([X], [], [Flow(X, None, rho * X)], [fluctuate(rho, sd, 1)])
+    case = Scenario(model, {rho: 0.5, sd: 0}, {X: 100})
+    assert (simulate(case, 1, scheme="gillespie", seed=1)["rho"] == 0.5).all()
+
+
 def test_one_path_is_a_part_of_all():
     paths = run(3, a=poisson(100 * X))
     assert observe(paths, 1, 2).equals(observe(paths, 1, None).loc[2])
