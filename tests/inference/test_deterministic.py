@@ -82,6 +82,13 @@ def test_the_fit_is_scipys(result):
     assert (result.traces.groupby("start")["log-likelihood"].diff().dropna() > -1e-6).all()
 
 
+def test_a_fit_is_no_scenario_and_bounds_are_no_list(result):
+    with pytest.raises(TypeError, match="Pass its .scenario"):
+        likelihood(result, DATA)
+    with pytest.raises(TypeError, match="bounds must be a dict"):
+        fit(flu(), DATA, [(0.5, 5)])
+
+
 def test_the_profile_is_scipys_however_far_out(result):
     found = profile(result, beta, values := [1.4, 1.65, 1.73, 2], seed=1)
     tops = [-minimize_scalar(lambda g, b=b: -exact(b, g), bounds=(0.1, 2)).fun for b in values]
