@@ -222,9 +222,10 @@ def _enough(horizon: Horizon, given: int, limit: float, effort: _Effort) -> bool
     return True
 
 
-def distorted(features: Features | None, scheme: type[Scheme], dt: float, limit: float) -> str:
+@lru_cache(maxsize=8)
+def distorted(features: Features | None, moment: float, dt: float, limit: float) -> str:
     """Say where steps of `dt` change a feature of the rates by more than a share, if they do."""
-    share, t = features.distortion(dt, scheme.moment) if features else (0, 0)
+    share, t = features.distortion(dt, moment) if features else (0, 0)
     words = f"skips or stretches a short change in the rates near t = {t:.6g}"
     return words if share > limit * 1.001 else ""
 
@@ -247,8 +248,8 @@ def chosen_step(horizon: Horizon, unit: float) -> float:
             f"which is too short to resolve in a run to t = {t_end:g}. Shorten t_end, simulate "
             "that stretch apart, or give a dt yourself."
         )
-    asked, broken = horizon, len(features.breaks)
-    if broken and horizon.scheme.moment:
+    asked, broken, moment = horizon, len(features.breaks), horizon.scheme.moment
+    if broken and moment:
         # Heun's scheme has order 1 at a break, which its twins may hide by chance.
         horizon, plain = (replace(each, scheme=Positive) for each in (horizon, plain))
     dt = round_step_within(t_end / steps_needed(plain), unit)
@@ -258,7 +259,7 @@ def chosen_step(horizon: Horizon, unit: float) -> float:
         # Where a step cuts a break is a matter of luck, so that very step is tried, if cheap.
         trial = asked.trial(steps := round(t_end / dt), NOISE_FREE, steps, ratio=16)
         cut = broken and steps < 2**18 and trial.means(asked.watched, _CHOOSING.matters).error(0)
-        if not (2 * _AIM < cut < math.inf or distorted(features, asked.scheme, dt, 2 * _AIM)):
+        if not (2 * _AIM < cut < math.inf or distorted(features, moment, dt, 2 * _AIM)):
             return dt
         dt = round_step_within(dt / 2, unit)
 
@@ -301,7 +302,7 @@ def objection(horizon: Horizon, steps: int, unit: float) -> str:
     dt, whole = horizon.t_end / steps, horizon
     if horizon.features and horizon.features.crowded:
         return f"{_CROWDED}, so dt={dt:.6g} may skip some. If it does not, pass check_step=False."
-    skips = distorted(horizon.features, horizon.scheme, dt, TOLD)
+    skips = distorted(horizon.features, horizon.scheme.moment, dt, TOLD)
     if steps > _MOST_TRIED:
         # The first part of so long a run stands for the whole.
         share, steps = _MOST_TRIED / steps, _MOST_TRIED

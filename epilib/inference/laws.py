@@ -15,13 +15,13 @@ from epilib.model import Model
 from epilib.model.expansion import driven
 from epilib.model.symbols import numeric_formulas
 
-_NORMAL = types.void(*[types.float64[::1]] * 4)
+_NORMAL = types.void(*[types.float64[::1]] * 3)
 
 
-def _add_normal(report: np.ndarray, mean: np.ndarray, sd: np.ndarray, logs: np.ndarray) -> None:
+def _add_normal(gap: np.ndarray, sd: np.ndarray, logs: np.ndarray) -> None:
     for i in range(len(logs)):
-        z, width = (report[i] - mean[i]) / sd[i], math.tau**0.5 * sd[i]
-        defined = (sd[i] >= TINY) & (abs(mean[i]) + width < math.inf)
+        z, width = gap[i] / sd[i], math.tau**0.5 * sd[i]
+        defined = (sd[i] >= TINY) & (abs(gap[i]) + width < math.inf)
         logs[i] += -0.5 * z * z - quick.log(width) if defined else math.nan
 
 
@@ -70,8 +70,8 @@ class Law:
             defined = np.isfinite(mean + spread) & (mean >= 0) & room
             logs += np.where(defined, self._log_mass(report, mean, spread), np.nan)
         else:
-            arrays = (_like(logs, each) for each in (report, mean, spread))
-            compiled_loop(_add_normal, _NORMAL)(*arrays, logs)
+            add = compiled_loop(_add_normal, _NORMAL)
+            add(_like(logs, report - mean), _like(logs, spread), logs)
 
     @np.errstate(all="ignore")
     def defined(self, *arguments: np.ndarray) -> np.ndarray:

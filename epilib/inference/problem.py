@@ -105,7 +105,7 @@ class Problem:
         elif dt is not None or not t_end:
             steps = _count_steps(data, dt := 1.0 if dt is None else positive(dt, "dt"))
             features = timeline(scenario).features(0, t_end) if t_end else None
-            if skips := distorted(features, scheme, dt, TOLD):
+            if skips := distorted(features, scheme.moment, dt, TOLD):
                 warn(f"dt={dt:.6g} {skips}. Give a shorter one, or leave dt out.", StepWarning)
         elif random:
             steps = _count_steps(data, dt := chosen_step(scenario, data, scheme, size))
